@@ -1,0 +1,1 @@
+"""The CTM, estimator, forecast, prices, game and ledger. No SUMO, no files."""

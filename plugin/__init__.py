@@ -1,0 +1,1 @@
+"""All of TraCI: loops in, vehicle commands out."""

@@ -1,0 +1,1 @@
+"""Runs, metrics, sweeps, reports and the command line."""
