@@ -1,6 +1,6 @@
 """Loop measurements of one carriageway on a regular time grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ class Site:
     position_m: float
     """Distance from the first site, in the driving direction."""
     lanes: int
+    vehicles: float | None = field(default=None, compare=False)
+    """Every vehicle in the files, including those of intervals in which another lane had no measurement."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,87 @@
+"""What every reader hands on: one row per loop and interval, and what is known of each site."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+
+@dataclass
+class SiteFacts:
+    """What the files say about a site, apart from its measurements."""
+
+    id: str
+    position: float | None = None
+    """Metres along the road, in either direction."""
+    directed: bool = False
+    """The position is known to grow in the driving direction."""
+    reference: float | None = None
+    """Metres past a reference point that may differ from site to site."""
+    latitude: float | None = None
+    longitude: float | None = None
+    lanes: float | None = None
+    direction: str = ""
+    carriageway: str = ""
+
+
+@dataclass
+class Survey:
+    """What is gathered across the files. Rows refer to sites, lanes and files by their number here."""
+
+    paths: list[Path]
+    sites: list[SiteFacts] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    timezone: str | None = None
+    long_flow: float = 0.0
+    classified_flow: float = 0.0
+    _site_numbers: dict[str, int] = field(default_factory=dict)
+    _lane_numbers: dict[str, int] = field(default_factory=dict)
+
+    def site_number(self, name: str) -> int:
+        number = self._site_numbers.setdefault(name.casefold(), len(self.sites))
+        if number == len(self.sites):
+            self.sites.append(SiteFacts(name))
+        return number
+
+    def lane_number(self, name: str) -> int:
+        return self._lane_numbers.setdefault(name, len(self._lane_numbers))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def place(self, row: "pd.Series[float]") -> str:
+        return f"{self.paths[int(row['file'])]}, line {int(row['line'])}"
+
+    @property
+    def label(self) -> str:
+        """The files, as the start of a message."""
+        more = len(self.paths) - 1
+        return f"{self.paths[0]} and {more} more" if more else str(self.paths[0])
+
+
+@dataclass
+class Readings:
+    """The measurements of one file.
+
+    `rows` has the columns site, lane, kind (vehicle class; 0 for all), file, line, time (seconds since 1970 in UTC,
+    or on the clock if there is no time zone), offset (clock minus time), flow (veh/h) and speed (km/h).
+    """
+
+    rows: pd.DataFrame
+    interval_s: int
+    has_lanes: bool
+    """False where the rows do not say which lane they are for."""
+    per_lane: bool = False
+    """Each row is known to be one lane, even where a site has only one."""
+
+
+ALL_LANES = -1
+"""The lane number of a row that is for the whole carriageway, or does not name its lane."""
+SHOULDER = -2
+"""The lane number of a hard shoulder, whose vehicles count but which is not a lane."""
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
