@@ -20,6 +20,18 @@ class Site:
 
 
 @dataclass(frozen=True)
+class StuckLane:
+    """A time in which one lane's reading did not change while traffic did. `quality` judges whether it is a fault."""
+
+    site: str
+    first: pd.Timestamp
+    last: pd.Timestamp
+    """The start of the last interval."""
+    silent: bool
+    """The lane counted nothing, rather than repeat a flow and speed."""
+
+
+@dataclass(frozen=True)
 class DetectorData:
     """Flow and speed per interval (rows) and site (columns, in driving order)."""
 
@@ -36,3 +48,5 @@ class DetectorData:
     """Share of vehicles longer than 5.6 m, where the file has length classes."""
     notes: tuple[str, ...] = ()
     """What the reader assumed or repaired, for the user to read."""
+    stuck_lanes: tuple[StuckLane, ...] = ()
+    """What the totals over the lanes hide."""

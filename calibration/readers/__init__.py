@@ -9,6 +9,7 @@ from pevflow.calibration.readers.options import ReadOptions
 from pevflow.calibration.readers.readings import Survey
 from pevflow.calibration.readers.tables import read_table
 from pevflow.calibration.readers.tidy import table_readings
+from pevflow.calibration.readers.xml_elements import is_xml
 from pevflow.sumo_networks.errors import InputError
 
 __all__ = ["ReadOptions", "read_detectors"]
@@ -24,5 +25,12 @@ def read_detectors(paths: str | Path | Sequence[str | Path], options: ReadOption
     if not files:
         raise InputError("No detector file was given. Name at least one.")
     survey = Survey(files, timezone=options.timezone)
-    readings = [table_readings(read_table(path, options), i, survey, options) for i, path in enumerate(files)]
+    xml = [i for i, path in enumerate(files) if is_xml(path)]
+    readings = [
+        table_readings(read_table(path, options), i, survey, options) for i, path in enumerate(files) if i not in xml
+    ]
+    if xml:
+        from pevflow.calibration.readers.sumo_loops import loop_readings  # Loads sumolib and scipy.
+
+        readings.append(loop_readings(xml, survey, options))
     return assemble(readings, survey, options)

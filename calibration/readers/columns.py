@@ -33,6 +33,7 @@ _NAMES = {
     "carriageway": "specifiekebaan carriageway",
     "observed": "gebruikteminutenintensiteit",
     "reference": "afstandtotvildlocatie",
+    "reference_point": "locatiecodevild",
     "error": "dataerrorintensiteit",
 }
 _KNOWN = {role: dict(name.partition(":")[::2] for name in names.split()) for role, names in _NAMES.items()}
@@ -87,7 +88,11 @@ def find_layout(path: Path, cells: Sequence[str], options: ReadOptions) -> Layou
             raise InputError(
                 f"{path}: two columns are called '{header[column]}', so {role} is ambiguous. Rename or remove one."
             )
-    units = {role: _unit(path, role, header[index[role]], options) for role in UNITS if role in index}
+    units = {role: _unit(role, header[index[role]], options) for role in UNITS if role in index}
+    if unclear := [role for role, unit in units.items() if not unit and role != "time"]:
+        names = ", ".join(f"'{header[index[role]]}'" for role in unclear)
+        flags = " and ".join(f"--unit {role}=UNIT ({', '.join(UNITS[role])})" for role in unclear)
+        raise InputError(f"{path}: the header does not give the unit of {names}. Add {flags}.")
     return Layout(header, index, units)
 
 
@@ -103,16 +108,10 @@ def _require_roles(path: Path, header: tuple[str, ...], index: dict[str, int]) -
         )
 
 
-def _unit(path: Path, role: str, name: str, options: ReadOptions) -> str:
+def _unit(role: str, name: str, options: ReadOptions) -> str:
     match = _match(role, _plain(name))
     suffixes = (unit_named(role, name[mark.end() :]) for mark in re.finditer(r"[\W_]", name))
-    unit = unit_named(role, options.units.get(role, "")) or (match and match[1]) or next(filter(None, suffixes), "")
-    if not unit and role != "time":
-        raise InputError(
-            f"{path}: column '{name}' does not say its unit. "
-            f"Add --unit {role}=UNIT, with one of: {', '.join(UNITS[role])}."
-        )
-    return unit
+    return unit_named(role, options.units.get(role, "")) or (match and match[1]) or next(filter(None, suffixes), "")
 
 
 def _match(role: str, name: str) -> tuple[int, str] | None:

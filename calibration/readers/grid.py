@@ -33,7 +33,7 @@ def assemble(files: list[Readings], survey: Survey, options: ReadOptions) -> Det
     totals, lanes = [], []
     for number in numbers:
         parts = [(f.rows.iloc[at[number]], f.per_lane) for f, at in zip(files, by_site, strict=True) if number in at]
-        total, count = site_totals(parts, survey)
+        total, count = site_totals(parts, interval_s, survey)
         totals.append(total)
         lanes.append(count)
     grid, clock = _time_grid(totals, interval_s, survey)
@@ -41,6 +41,8 @@ def assemble(files: list[Readings], survey: Survey, options: ReadOptions) -> Det
     for column, total in enumerate(totals):
         at = np.searchsorted(grid, total["time"].to_numpy())
         flow[at, column], speed[at, column] = total["flow"], total["speed"]
+    whole = ~np.isin(grid, list(survey.cut_short))
+    clock, flow, speed = clock[whole], flow[whole], speed[whole]
     if np.isnan(flow).all():
         raise InputError(
             f"{survey.label}: no site has a measurement on all its lanes at any time. Check the flow and lane columns."
@@ -59,14 +61,16 @@ def assemble(files: list[Readings], survey: Survey, options: ReadOptions) -> Det
     )
     trucks = float(survey.long_flow / survey.classified_flow) if survey.classified_flow else None
     times = pd.DatetimeIndex(pd.to_datetime(clock, unit="s")).as_unit("ns")
-    return DetectorData(sites, times, interval_s, flow[:, order], speed[:, order], trucks, tuple(survey.notes))
+    notes, stuck = tuple(survey.notes), tuple(survey.stuck_lanes)
+    return DetectorData(sites, times, interval_s, flow[:, order], speed[:, order], trucks, notes, stuck)
 
 
 def _common_interval(files: list[Readings], survey: Survey) -> int:
-    for path, file in zip(survey.paths, files, strict=True):
+    for file in files:
         if file.interval_s != files[0].interval_s:
+            path, first = (survey.paths[one.rows["file"].iloc[0]] for one in (file, files[0]))
             raise InputError(
-                f"{path} has intervals of {file.interval_s} s, but {survey.paths[0]} of {files[0].interval_s} s. "
+                f"{path} has intervals of {file.interval_s} s, but {first} of {files[0].interval_s} s. "
                 "Read them one at a time, or export them with the same interval."
             )
     return files[0].interval_s

@@ -3,15 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from pevflow.calibration.detectors import StuckLane
 from pevflow.calibration.readers.clock import clock_text
 from pevflow.calibration.readers.readings import ALL_LANES, SHOULDER, Survey
+from pevflow.calibration.readers.stuck import frozen_runs, silent_runs
 from pevflow.sumo_networks.errors import InputError
 
 _MOST_UNNAMED_LANES = 8
 _VALUES = ["time", "flow", "speed"]
 
 
-def site_totals(parts: list[tuple[pd.DataFrame, bool]], survey: Survey) -> tuple[pd.DataFrame, int | None]:
+def site_totals(
+    parts: list[tuple[pd.DataFrame, bool]], interval_s: int, survey: Survey
+) -> tuple[pd.DataFrame, int | None]:
     """One site's flow, speed and counted flow by time, and its lanes if the rows show them.
 
     `parts` has the site's rows from each file, and whether each row is known to be one lane.
@@ -24,16 +28,16 @@ def site_totals(parts: list[tuple[pd.DataFrame, bool]], survey: Survey) -> tuple
         rows = pd.concat([_number_lanes(one, survey) for _, one in rows.groupby("kind")])
         count = rows["lane"].nunique()
         lanes = max(lanes, count if per_lane or count > 1 else 0)
-        totals.append(_add_lanes(rows, survey))
+        totals.append(_add_lanes(rows, interval_s, survey))
     if named:
         rows = pd.concat(named)
         lanes = max(lanes, rows.loc[rows["lane"] != SHOULDER, "lane"].nunique())
-        totals.append(_add_lanes(rows, survey))
+        totals.append(_add_lanes(rows, interval_s, survey))
     merged = totals[0] if len(totals) == 1 else _drop_repeats(pd.concat(totals), ["time"], survey)
     return merged, lanes or None
 
 
-def _add_lanes(rows: pd.DataFrame, survey: Survey) -> pd.DataFrame:
+def _add_lanes(rows: pd.DataFrame, interval_s: int, survey: Survey) -> pd.DataFrame:
     rows = _drop_repeats(rows, ["lane", "kind", "time"], survey)
     flow, speed = rows["flow"].to_numpy(), rows["speed"].to_numpy()
     needed = (rows["lane"] != SHOULDER).to_numpy()
@@ -47,8 +51,29 @@ def _add_lanes(rows: pd.DataFrame, survey: Survey) -> pd.DataFrame:
             f"Site {_name(rows, survey)}: one lane has {loops.min()} measurements where another has {loops.max()}. "
             "The site counts as not measured while a lane is missing; remove that lane's rows if it is closed."
         )
+    _find_stuck_lanes(rows[needed], interval_s, survey)
     mean_speed = np.bincount(slot, np.nan_to_num(flow * speed)) / np.where(complete & (timed > 0), timed, np.nan)
     return rows.iloc[first].assign(flow=np.where(complete, counted, np.nan), speed=mean_speed, counted=counted)
+
+
+def _find_stuck_lanes(rows: pd.DataFrame, interval_s: int, survey: Survey) -> None:
+    lane, names = pd.factorize(rows["lane"], sort=True)
+    if len(names) < 2:
+        return
+    _, first, slot = np.unique(rows["time"].to_numpy(), return_index=True, return_inverse=True)
+    clock = (rows["time"] + rows["offset"]).to_numpy()[first]
+    cell, shape = slot * len(names) + lane, (len(first), len(names))
+    flow = np.bincount(cell, rows["flow"], np.prod(shape)).reshape(shape).astype(np.float64)
+    flow[np.bincount(cell, minlength=flow.size).reshape(shape) == 0] = np.nan
+    weighted = np.bincount(cell, (rows["flow"] * rows["speed"]).fillna(0), flow.size).reshape(shape)
+    speed = weighted / np.where(weighted > 0, flow, np.nan)
+    others = np.nansum(flow, axis=1) / (len(names) - 1)
+    for i in range(len(names)):
+        found = {False: frozen_runs(flow, speed, i, interval_s), True: silent_runs(flow[:, i], others, interval_s)}
+        for silent, runs in found.items():
+            for run in runs:
+                begin, last = (pd.Timestamp(int(time), unit="s") for time in (clock[run].min(), clock[run].max()))
+                survey.stuck_lanes.append(StuckLane(_name(rows, survey), begin, last, silent))
 
 
 def _drop_repeats(rows: pd.DataFrame, key: list[str], survey: Survey) -> pd.DataFrame:

@@ -116,6 +116,10 @@ def _along_road(sites: Sequence[SiteFacts], survey: Survey, options: ReadOptions
     for values, directed, from_posts in sources:
         if None not in values:
             return [value for value in values if value is not None], directed, from_posts
+    if len({site.reference_point for site in sites}) == 1 and sites[0].reference_point:
+        past_point = [site.reference for site in sites if site.reference is not None]
+        if len(past_point) == len(sites):
+            return past_point, True, False
     if all(_has_coordinates(site) for site in sites):
         survey.note("Distances are straight lines between the coordinates of neighbouring sites.")
         return _along_coordinates(sites, options), False, False

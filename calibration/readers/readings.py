@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from pevflow.calibration.detectors import StuckLane
+
 
 @dataclass
 class SiteFacts:
@@ -17,6 +19,7 @@ class SiteFacts:
     """The position is known to grow in the driving direction."""
     reference: float | None = None
     """Metres past a reference point that may differ from site to site."""
+    reference_point: str = ""
     latitude: float | None = None
     longitude: float | None = None
     lanes: float | None = None
@@ -34,6 +37,9 @@ class Survey:
     timezone: str | None = None
     long_flow: float = 0.0
     classified_flow: float = 0.0
+    stuck_lanes: list[StuckLane] = field(default_factory=list)
+    cut_short: set[int] = field(default_factory=set)
+    """The times of intervals that ended early."""
     _site_numbers: dict[str, int] = field(default_factory=dict)
     _lane_numbers: dict[str, int] = field(default_factory=dict)
 
@@ -62,7 +68,7 @@ class Survey:
 
 @dataclass
 class Readings:
-    """The measurements of one file.
+    """The measurements of one table, or of all of SUMO's loops.
 
     `rows` has the columns site, lane, kind (vehicle class; 0 for all), file, line, time (seconds since 1970 in UTC,
     or on the clock if there is no time zone), offset (clock minus time), flow (veh/h) and speed (km/h).
@@ -70,8 +76,6 @@ class Readings:
 
     rows: pd.DataFrame
     interval_s: int
-    has_lanes: bool
-    """False where the rows do not say which lane they are for."""
     per_lane: bool = False
     """Each row is known to be one lane, even where a site has only one."""
 

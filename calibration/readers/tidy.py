@@ -44,7 +44,7 @@ def table_readings(table: Table, file: int, survey: Survey, options: ReadOptions
                 survey.note("The times are in UTC. For the local clock, add --read timezone=AREA/CITY.")
     if rows["kind"].any():
         rows = _prefer_totals(rows)
-    return Readings(rows, interval_s, has_lanes=bool((rows["lane"] != ALL_LANES).any()), per_lane=table.layout.is_ndw)
+    return Readings(rows, interval_s, per_lane=table.layout.is_ndw)
 
 
 def _drop_other_rows(table: Table, survey: Survey) -> None:
@@ -121,7 +121,7 @@ def _sites(table: Table, survey: Survey, options: ReadOptions) -> NDArray[np.int
                         f"{low:g} m and {high:g} m. Give each site one position, or each position its own site."
                     )
                 setattr(survey.sites[site], fact, high)
-    for fact in {"direction", "carriageway"}.intersection(table.columns):
+    for fact in {"direction", "carriageway", "reference_point"}.intersection(table.columns):
         labels = table.texts(fact).str.lower().tolist()
         for site, label in zip(
             *pd.Series(table.codes(fact)).groupby(sites).first().reset_index().to_numpy().T, strict=True
