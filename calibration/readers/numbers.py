@@ -14,9 +14,9 @@ _OTHER = {".": ",", ",": "."}
 
 def read_numbers(table: Table, role: str, options: ReadOptions) -> NDArray[np.float64]:
     """One number per row, NaN for a blank cell."""
-    texts = table.texts(role).str.lower()
+    texts = table.texts(role).str.normalize("NFKC").str.lower()
     blank = texts.isin(BLANKS)
-    texts = texts.mask(blank, "").str.replace("−", "-").str.replace("[ \u00a0\u202f'’]", "", regex=True)
+    texts = texts.mask(blank, "").str.replace("−", "-").str.replace("[ '’]", "", regex=True)
     decimal = _decimal_mark(table, role, texts, options)
     grouped = texts.str.fullmatch(_GROUPED.format(_OTHER[decimal], decimal))
     texts = texts.mask(grouped, texts.str.replace(_OTHER[decimal], "")).str.replace(",", ".")
@@ -28,6 +28,8 @@ def read_numbers(table: Table, role: str, options: ReadOptions) -> NDArray[np.fl
 
 
 def _decimal_mark(table: Table, role: str, texts: "pd.Series[str]", options: ReadOptions) -> str:
+    if role in table.typed:
+        return "."
     if options.decimal:
         return "." if options.decimal == "point" else ","
     if mark := _evident_mark(texts):
@@ -37,10 +39,12 @@ def _decimal_mark(table: Table, role: str, texts: "pd.Series[str]", options: Rea
         return "."
     # Every marked value looks like 1.234, which has two readings only where thousands are plausible.
     mark = "," if "," in texts[marked].iloc[0] else "."
-    in_thousands = role in ("flow", "reference") or (role == "position" and table.layout.units[role] in ("m", "ft"))
-    if not in_thousands or (table.typed and mark == ".") or texts.str.fullmatch(r"\d{4,}").any():
+    if role == "reference":  # Whole metres.
+        return _OTHER[mark]
+    in_thousands = role == "flow" or (role == "position" and table.layout.units[role] in ("m", "ft"))
+    if not in_thousands or texts.str.fullmatch(r"\d{4,}").any():
         return mark
-    for other in {"speed", "latitude", "position", "flow"}.intersection(table.columns):
+    for other in {"speed", "latitude", "position", "flow"}.intersection(table.columns) - table.typed:
         if evident := _evident_mark(table.texts(other)):
             return evident
     raise table.error(

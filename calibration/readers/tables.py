@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +29,7 @@ MAX_BYTES = 8 * 10**9
 MAX_ROWS = 30_000_000
 _HEADER_ROWS = 50
 _BLOCK = 1 << 22
+_MARKED_NUMBER = re.compile(r"\d[.,]\d")
 
 
 @dataclass
@@ -39,12 +40,12 @@ class Table:
     layout: Layout
     columns: dict[str, pd.Categorical]
     lines: NDArray[np.int32]
-    typed: bool = False
-    """Numbers were stored as numbers, so a point in one is a decimal point."""
+    typed: frozenset[str]
+    """The roles whose cells were stored as numbers, so that a point in one is a decimal point."""
 
     def texts(self, role: str) -> "pd.Series[str]":
         """The distinct texts of a column, trimmed. Index them with `codes` to get one per row."""
-        return pd.Series(self.columns[role].categories, dtype="string").str.strip().str.lstrip("'")
+        return pd.Series(self.columns[role].categories, dtype="string").str.normalize("NFC").str.strip().str.lstrip("'")
 
     def codes(self, role: str) -> NDArray[np.integer[Any]]:
         return self.columns[role].codes
@@ -110,12 +111,12 @@ class _Collector:
         for role, cells in columns.items():
             self.blocks[role].append(cells.cast(pa.string()).fill_null("").dictionary_encode())
 
-    def table(self, *, typed: bool = False) -> Table:
+    def table(self, typed: Iterable[str] = ()) -> Table:
         if not self.rows:
             raise InputError(f"{self.path}: there is a header but no data below it. Export it again.")
         columns = {role: pa.chunked_array(self.blocks.pop(role)).to_pandas().array for role in self.layout.index}
         pa.default_memory_pool().release_unused()
-        return Table(self.path, self.layout, columns, np.concatenate(self.lines), typed)
+        return Table(self.path, self.layout, columns, np.concatenate(self.lines), frozenset(typed))
 
 
 def _read_csv(path: Path, options: ReadOptions) -> Table:
@@ -207,12 +208,13 @@ def _read_parquet(path: Path, options: ReadOptions) -> Table:
             names = file.schema_arrow.names
             collector = _Collector(path, find_layout(path, names, options))
             used = {role: names[column] for role, column in collector.layout.index.items()}
+            typed = [role for role, name in used.items() if "string" not in str(file.schema_arrow.field(name).type)]
             for batch in file.iter_batches(1 << 18, columns=sorted(set(used.values())), use_threads=False):
                 lines = collector.rows + 1 + np.arange(batch.num_rows)
                 collector.add({role: batch[name] for role, name in used.items()}, lines)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: not a readable Parquet table ({error}). Export it again.") from error
-    return collector.table(typed=True)
+    return collector.table(typed)
 
 
 def _read_excel(path: Path, options: ReadOptions) -> Table:
@@ -251,10 +253,14 @@ def _read_sheets(path: Path, sheets: Sequence[Any], options: ReadOptions) -> Tab
     if len(rivals) > 1:
         raise InputError(f"{path}: sheets {', '.join(rivals)} all hold data. Pick one with --read sheet=NAME.")
     rows = sheet.iter_rows(min_row=row + 1, max_col=len(cells), values_only=True)
+    typed = set(collector.layout.index)
     while block := list(itertools.islice(rows, 50_000)):
+        for role, column in collector.layout.index.items():
+            if any(isinstance(values[column], str) and _MARKED_NUMBER.search(values[column]) for values in block):
+                typed.discard(role)
         columns = {
             role: pa.array([None if values[column] is None else str(values[column]) for values in block], pa.string())
             for role, column in collector.layout.index.items()
         }
         collector.add(columns, row + 1 + collector.rows + np.arange(len(block)))
-    return collector.table(typed=True)
+    return collector.table(typed)

@@ -44,7 +44,19 @@ def read_times(table: Table, role: str, options: ReadOptions) -> tuple[NDArray[n
         else:
             days = _from_texts(table, "date", options)[0][table.codes("date")] // DAY_S
         seconds = seconds + days * DAY_S
+    elif seconds.max() < DAY_S and texts.str.contains(":").all():
+        seconds = _past_midnight(seconds)
     return seconds, offsets
+
+
+def _past_midnight(seconds: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Clock times without a date that run from evening into morning end on the next day."""
+    steps = np.diff(seconds)
+    earlier = seconds < seconds[0]
+    ascending = (steps > 0).sum() > (steps < 0).sum()
+    if ascending and earlier[-1] and seconds[0] - seconds[earlier].max() > np.median(steps[steps > 0]):
+        return seconds + earlier * DAY_S
+    return seconds
 
 
 def _from_numbers(
@@ -76,7 +88,8 @@ def _from_texts(table: Table, role: str, options: ReadOptions) -> tuple[NDArray[
         try:
             parts.append(_split_clock(text))
         except ValueError:
-            raise table.error(role, code, f"is not a time. {_REMEDY}") from None
+            remedy = _REMEDY if text else "Fill it in, or remove the line if it holds units or totals."
+            raise table.error(role, code, f"is not a time. {remedy}") from None
         first_use.setdefault(parts[-1][0], code)
     if "" in first_use and len(first_use) > 1:
         raise table.error(role, first_use[""], f"has no date, unlike other rows. {_REMEDY}")
