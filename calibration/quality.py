@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pevflow.calibration.detectors import DetectorData, StuckLane
 from pevflow.calibration.readers.readings import listing
-from pevflow.calibration.readers.stuck import frozen_runs, neighbours, runs, silent_runs
+from pevflow.calibration.readers.stuck import frozen_count_runs, frozen_runs, neighbours, runs, silent_runs
 
 _TOP_SPEED_KMH = 220.0
 _LEAST_HEADWAY_S = 1.0
@@ -55,9 +55,9 @@ def _faults(data: DetectorData) -> Iterator[_Fault]:
     per_lane = flow / [site.lanes for site in data.sites]
     for i, site in enumerate(data.sites):
         whole = np.zeros(len(rows), bool)
-        for run in frozen_runs(flow, speed, i, data.interval_s):
+        for run in frozen_runs(flow, speed, i, data.interval_s) + frozen_count_runs(flow, i, data.interval_s):
             whole[run] = True
-            yield _Fault(i, rows[run], "Stuck loops (the same flow and speed again and again)")
+            yield _Fault(i, rows[run], "Stuck loops (the same count again and again)")
         if beside := neighbours(i, len(data.sites)):
             # In a standstill no vehicle passes either, but then the flow beside the site is low or slow too.
             moving = np.where(speed[:, beside] > 40, per_lane[:, beside], 0).max(axis=1)

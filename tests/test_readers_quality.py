@@ -56,6 +56,16 @@ def test_a_site_that_is_stuck_throughout_is_found(road, check):
     assert check(*road)[1] == [[minute, 0] for minute in range(MINUTES)]
 
 
+def test_a_stuck_count_is_found_though_the_speed_varies(road, check):
+    road[0][FAULT, 1] = 14
+    assert check(*road)[1] == [[minute, 1] for minute in range(60, 90)]
+
+
+def test_a_modelled_bottleneck_at_capacity_is_not_stuck(road, check):
+    road[0][FAULT, 1:], road[1][FAULT, 1], road[1][FAULT, 2] = 15, 30, 100
+    assert check(*road) == ([], [])
+
+
 def test_impossible_readings_are_suspect(road, check):
     road[0][5, 0], road[1][9, 2] = 255, 255
     assert check(*road)[1] == [[5, 0], [9, 2]]

@@ -85,6 +85,11 @@ def test_a_point_in_a_text_cell_of_a_workbook_may_separate_thousands(tmp_path):
     assert_right(read_detectors(path, ReadOptions(decimal="comma")))
 
 
+def test_a_file_read_in_many_blocks_keeps_its_quoted_line_breaks(read, monkeypatch):
+    monkeypatch.setattr("pevflow.calibration.readers.tables._BLOCK", 100)
+    assert_right(read(pd.concat([TABLE] * 5).assign(remark="wet\nroad")))
+
+
 def test_units_come_from_the_header_or_a_mapping(read):
     table = TABLE.assign(position_km=TABLE.position_km / 1.609344, flow_veh_h=FLOW.ravel() // 12)
     table["speed_kmh"] /= 1.609344

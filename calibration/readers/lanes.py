@@ -88,8 +88,9 @@ def _drop_repeats(rows: pd.DataFrame, key: list[str], survey: Survey) -> pd.Data
         one, other = copies.iloc[int(clash.argmax()) - 1], copies.iloc[int(clash.argmax())]
         raise InputError(
             f"{survey.place(other)}: site {_name(rows, survey)} at {clock_text(other['time'] + other['offset'])} has "
-            f"other values than in {survey.place(one)}. Remove one of the two. If they are lanes or vehicle classes, "
-            "include that column (--column lane=NAME, --column class=NAME); if the clock went back, add "
+            f"other values than in {survey.place(one)}. Remove one of the two. If they are sites, lanes or classes, "
+            "name that column (--column site=NAME, --column lane=NAME, --column class=NAME); "
+            "if the clock went back, add "
             "--read timezone=AREA/CITY; if they are separate simulation runs, read them one at a time."
         )
     survey.note("Readings that appear more than once are counted once.")

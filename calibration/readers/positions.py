@@ -87,6 +87,8 @@ def arrange(
                 f"{survey.label}: the sites are not listed in the order of their positions, which is "
                 f"{listing([sites[i].id for i in order], 30)} or its reverse. List them in driving order."
             )
+        if directed and not options.positions_m and order != sorted(order):
+            survey.note("The sites are listed against the driving direction that the files give. Check their order.")
         order = sorted(order)
     elif not directed and _runs_backward([sites[i] for i in order], flow[:, order], survey, options):
         order.reverse()

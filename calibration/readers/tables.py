@@ -132,7 +132,9 @@ def _read_csv(path: Path, options: ReadOptions) -> Table:
         line, block = row + 2, "".join(head[row + 1 :])
         while block := block + file.read(_BLOCK) + file.readline(_BLOCK):
             for _ in range(_HEADER_ROWS):  # A quoted cell can hold line breaks.
-                block += file.readline(_BLOCK) if block.count('"') % 2 else ""
+                if block.count('"') % 2 == 0:
+                    break
+                block += file.readline(_BLOCK)
             _parse_block(collector, block, line, separator, width)
             line, block = line + block.count("\n"), ""
         return collector.table()

@@ -24,6 +24,9 @@ def table_readings(table: Table, file: int, survey: Survey, options: ReadOptions
     _choose_direction(table, options)
     if table.layout.is_ndw:
         survey.timezone = survey.timezone or ndw.TIMEZONE
+    if "class" in table.columns:
+        _count_long_vehicles(table, survey, options)
+        _prefer_totals(table)
     times, offsets, interval_s = _times(table, survey, options)
     rows = pd.DataFrame({"time": times, "line": table.lines}, copy=False)
     rows["file"] = np.int16(file)
@@ -31,7 +34,7 @@ def table_readings(table: Table, file: int, survey: Survey, options: ReadOptions
     rows["site"] = _sites(table, survey, options)
     rows["lane"] = _lanes(table, survey)
     rows["flow"], rows["speed"] = _measurements(table, interval_s, options)
-    rows["kind"] = _kinds(table, rows["flow"].to_numpy(), survey)
+    rows["kind"] = _kinds(table, survey)
     if offsets is None:
         settle_clock(table.path, rows, survey, interval_s, stated=options.timezone is not None)
     else:
@@ -42,8 +45,6 @@ def table_readings(table: Table, file: int, survey: Survey, options: ReadOptions
             rows["offset"] = offsets.astype(np.int32)
             if not offsets.any():
                 survey.note("The times are in UTC. For the local clock, add --read timezone=AREA/CITY.")
-    if rows["kind"].any():
-        rows = _prefer_totals(rows)
     return Readings(rows, interval_s, per_lane=table.layout.is_ndw)
 
 
@@ -98,7 +99,7 @@ def _times(
 
 
 def _sites(table: Table, survey: Survey, options: ReadOptions) -> NDArray[np.int32]:
-    role = next(role for role in ("site", "position", "latitude") if role in table.columns)
+    role = _site_role(table)
     texts, codes = table.texts(role), table.codes(role)
     if (texts == "").any():
         raise table.error(role, int((texts == "").to_numpy(bool).argmax()), "names no site. Fill it in on every row.")
@@ -160,21 +161,35 @@ def _measurements(
     return flow, speed
 
 
-def _kinds(table: Table, flow: NDArray[np.float64], survey: Survey) -> NDArray[np.int32]:
-    """A number for each row's vehicle class, 0 for all vehicles. Adds the long vehicles to the survey."""
+def _kinds(table: Table, survey: Survey) -> NDArray[np.int32]:
+    """A number for each row's vehicle class, 0 for all vehicles."""
     if "class" not in table.columns:
-        return np.zeros(len(flow), np.int32)
+        return np.zeros(len(table.lines), np.int32)
     names = table.texts("class").str.lower().tolist()
-    totals = np.bincount(table.codes("class"), np.nan_to_num(flow), len(names))
-    for name, total in zip(names, totals, strict=True):
-        if (long := ndw.is_long_vehicle(name)) is not None:
-            survey.classified_flow += total
-            survey.long_flow += total * long
     numbers = [0 if name in _TOTALS else 1 + survey.lane_number(f"class {name}") for name in names]
     return np.array(numbers, np.int32).take(table.codes("class"))
 
 
-def _prefer_totals(rows: pd.DataFrame) -> pd.DataFrame:
+def _count_long_vehicles(table: Table, survey: Survey, options: ReadOptions) -> None:
+    names = table.texts("class").str.lower().tolist()
+    flow = read_numbers(table, "flow", options)
+    totals = np.bincount(table.codes("class"), np.fmax(flow, 0, out=flow), len(names))
+    for name, total in zip(names, totals, strict=True):
+        if (long := ndw.is_long_vehicle(name)) is not None:
+            survey.classified_flow += total
+            survey.long_flow += total * long
+
+
+def _prefer_totals(table: Table) -> None:
     """Drop the rows of single classes from the lanes that have a total."""
-    is_total = rows["kind"] == 0
-    return rows[is_total | ~is_total.groupby([rows["site"], rows["lane"]]).transform("any")]
+    is_total = table.texts("class").str.lower().isin(_TOTALS).to_numpy(bool)[table.codes("class")]
+    loop = np.zeros(len(is_total), np.int64)
+    for role in {_site_role(table), "lane"}.intersection(table.columns):
+        numbers, names = pd.factorize(table.texts(role).str.lower())
+        loop *= len(names)
+        loop += numbers[table.codes(role)]
+    table.keep(is_total | ~np.isin(loop, pd.unique(loop[is_total])))
+
+
+def _site_role(table: Table) -> str:
+    return next(role for role in ("site", "position", "latitude") if role in table.columns)

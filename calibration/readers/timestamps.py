@@ -55,7 +55,7 @@ def _past_midnight(seconds: NDArray[np.int64]) -> NDArray[np.int64]:
     earlier = seconds < seconds[0]
     ascending = (steps > 0).sum() > (steps < 0).sum()
     if ascending and earlier[-1] and seconds[0] - seconds[earlier].max() > np.median(steps[steps > 0]):
-        return seconds + earlier * DAY_S
+        return np.where(earlier, seconds + DAY_S, seconds)
     return seconds
 
 
