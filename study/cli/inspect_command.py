@@ -24,7 +24,7 @@ _COLUMNS = {
 def inspect(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="NDW exports, tables (CSV, Excel, Parquet) or SUMO loop output."),
+        typer.Argument(metavar="FILE", help="NDW exports, tables (CSV, Excel, Parquet) or SUMO loop output."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     column: ColumnOption = None,
