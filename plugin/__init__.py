@@ -1,1 +1,5 @@
-"""All of TraCI: loops in, vehicle commands out."""
+"""All of TraCI: loop readings in, vehicle commands out."""
+
+from pevflow.plugin.charging import ChargingPlugin
+
+__all__ = ["ChargingPlugin"]

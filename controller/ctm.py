@@ -1,0 +1,216 @@
+"""The Cell Transmission Model, with ramps and stations. Units are km, h and vehicles unless a name says otherwise.
+
+Site i is the upstream end of cell i. Side flows join a cell behind its upstream site and leave before its
+downstream site, so the flow between two cells is what the loops there count.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pevflow.controller.arrays import Floats, compiled
+
+# Rows of `Road.table`.
+LENGTH, FREE_SPEED, WAVE_SPEED, CAPACITY, JAM_DENSITY, DROP, PRIORITY = range(7)
+# Rows of a state: density, then vehicles queued on the on-ramp, bound for the station, and waiting to merge from it.
+# The origin queue is the first entry of the last row.
+DENSITY, RAMP_QUEUE, EXITING, MERGING, ORIGIN = range(5)
+# Rows of `Inputs.sides`: on-ramp demand, off-ramp split ratio, and new demand for r2s and s2r.
+RAMP_DEMAND, SPLIT, TO_STATION, FROM_STATION = range(4)
+# Rows of a trace, each a mean over one interval. Only FLOW uses the last column, and QUEUED only the first.
+MEAN_DENSITY, FLOW, ON_RAMP, OFF_RAMP, R2S, S2R, QUEUED = range(7)
+
+RAMP_CAPACITY_VEH_H = 2000.0
+CRAWL_KMH = 5.0
+"""Speeds are held above this when turned into travel times, which a standstill would make infinite."""
+
+
+@dataclass(frozen=True)
+class Road:
+    """A row of cells, each with a trapezoidal fundamental diagram over all its lanes."""
+
+    length_km: Floats
+    free_speed_kmh: Floats
+    wave_speed_kmh: Floats
+    capacity_veh_h: Floats
+    jam_density_veh_km: Floats
+    capacity_drop: float = 0.0
+    ramp_priority: Floats | float = 0.25
+
+    @property
+    def cells(self) -> int:
+        return len(self.length_km)
+
+    @cached_property
+    def table(self) -> Floats:
+        """The parameters as one array, for the compiled functions."""
+        rows = (self.length_km, self.free_speed_kmh, self.wave_speed_kmh, self.capacity_veh_h, self.jam_density_veh_km)
+        return np.array(np.broadcast_arrays(*rows, self.capacity_drop, self.ramp_priority), dtype=float)
+
+    @cached_property
+    def sites_km(self) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(self.length_km)])
+
+    @cached_property
+    def critical_density_veh_km(self) -> Floats:
+        apex = self.wave_speed_kmh * self.jam_density_veh_km / (self.free_speed_kmh + self.wave_speed_kmh)
+        return np.minimum(self.capacity_veh_h / self.free_speed_kmh, apex)
+
+    @cached_property
+    def _longest_step_s(self) -> float:
+        return float(np.min(3600 * self.length_km / np.maximum(self.free_speed_kmh, self.wave_speed_kmh)))
+
+    def substeps(self, interval_s: float) -> int:
+        """Steps per interval such that no wave crosses more than a cell in one."""
+        return max(1, math.ceil(interval_s / self._longest_step_s - 1e-9))
+
+    def state(self, density_veh_km: Floats | float = 0.0) -> Floats:
+        """A state with the given densities and no queues."""
+        state = np.zeros((5, self.cells))
+        state[DENSITY] = density_veh_km
+        return state
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What acts on the road from outside, with one row per interval."""
+
+    demand_veh_h: Floats
+    supply_veh_h: Floats
+    sides: Floats
+    """Indexed by interval, kind (RAMP_DEMAND, SPLIT, TO_STATION, FROM_STATION) and cell. Flows are in veh/h."""
+
+    def window(self, first: int, count: int) -> "Inputs":
+        """A copy of `count` intervals from `first`. The last interval repeats where there are too few."""
+        rows = np.minimum(np.arange(first, first + count), len(self.demand_veh_h) - 1)
+        return Inputs(self.demand_veh_h[rows], self.supply_veh_h[rows], self.sides[rows])
+
+
+def cell_at(length_km: Floats, position_m: float) -> int:
+    """The cell that holds a position. A site belongs to the cell after it."""
+    return int(np.searchsorted(np.cumsum(length_km)[:-1] * 1000, position_m + 1e-6))
+
+
+def simulate(road: Road, state: Floats, inputs: Inputs, interval_s: float, substeps: int | None = None) -> Floats:
+    """Advance `state` in place. Returns the trace, indexed by interval, row (MEAN_DENSITY, FLOW, ...) and cell."""
+    steps = substeps or road.substeps(interval_s)
+    return _simulate(
+        road.table, state, inputs.demand_veh_h, inputs.supply_veh_h, inputs.sides, interval_s / 3600, steps
+    )
+
+
+@compiled
+def sending_veh_h(density: float, free_speed: float, capacity: float, jam_density: float, drop: float) -> float:
+    """Demand D. A queue discharges below capacity, by the share `drop` at a standstill."""
+    critical = capacity / free_speed
+    if density <= critical:
+        return free_speed * density
+    return capacity * (1 - drop * min(1.0, (density - critical) / max(jam_density - critical, 1e-9)))
+
+
+@compiled
+def receiving_veh_h(density: float, wave_speed: float, capacity: float, jam_density: float) -> float:
+    """Supply S."""
+    return max(0.0, min(capacity, wave_speed * (jam_density - density)))
+
+
+@compiled
+def merging_veh_h(main: float, ramp: float, supply: float, priority: float) -> float:
+    """The ramp's part of a merge: its share `priority` of the supply, or more if the main road leaves more."""
+    return min(ramp, max(supply - main, priority * supply))
+
+
+@compiled
+def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floats, step_h: float, out: Floats) -> None:
+    """One step of `state`, in place. `out` receives the step's row of a trace."""
+    cells = table.shape[1]
+    main = state[ORIGIN, 0] / step_h + demand
+    for i in range(cells):
+        density, capacity, jam = state[DENSITY, i], table[CAPACITY, i], table[JAM_DENSITY, i]
+        room = receiving_veh_h(density, table[WAVE_SPEED, i], capacity, jam)
+        out[S2R, i] = min(state[MERGING, i] / step_h + sides[FROM_STATION, i], room)
+        room -= out[S2R, i]
+        ramp = min(state[RAMP_QUEUE, i] / step_h + sides[RAMP_DEMAND, i], RAMP_CAPACITY_VEH_H)
+        out[ON_RAMP, i] = merging_veh_h(main, ramp, room, table[PRIORITY, i])
+        out[FLOW, i] = min(main, room - out[ON_RAMP, i])
+        sending = sending_veh_h(density, table[FREE_SPEED, i], capacity, jam, table[DROP, i])
+        out[R2S, i] = min(state[EXITING, i] / step_h + sides[TO_STATION, i], sending)
+        main = (sending - out[R2S, i]) * (1 - sides[SPLIT, i])
+    out[FLOW, cells] = min(main, supply)
+    out[QUEUED, 0] = state[ORIGIN, 0]
+    state[ORIGIN, 0] = max(0.0, state[ORIGIN, 0] + step_h * (demand - out[FLOW, 0]))
+    for i in range(cells):
+        out[OFF_RAMP, i] = out[FLOW, i + 1] * sides[SPLIT, i] / (1 - sides[SPLIT, i])
+        out[MEAN_DENSITY, i] = state[DENSITY, i]
+        out[QUEUED, 0] += state[RAMP_QUEUE, i]
+        net = out[FLOW, i] + out[ON_RAMP, i] + out[S2R, i] - out[FLOW, i + 1] - out[OFF_RAMP, i] - out[R2S, i]
+        state[DENSITY, i] = max(0.0, state[DENSITY, i] + step_h * net / table[LENGTH, i])
+        state[RAMP_QUEUE, i] = max(0.0, state[RAMP_QUEUE, i] + step_h * (sides[RAMP_DEMAND, i] - out[ON_RAMP, i]))
+        state[EXITING, i] = max(0.0, state[EXITING, i] + step_h * (sides[TO_STATION, i] - out[R2S, i]))
+        state[MERGING, i] = max(0.0, state[MERGING, i] + step_h * (sides[FROM_STATION, i] - out[S2R, i]))
+
+
+@compiled
+def _simulate(
+    table: Floats, state: Floats, demand: Floats, supply: Floats, sides: Floats, interval_h: float, substeps: int
+) -> Floats:
+    trace = np.zeros((len(demand), 7, table.shape[1] + 1))
+    out = np.zeros((7, table.shape[1] + 1))
+    share = 1 / substeps
+    for k in range(len(demand)):
+        for _ in range(substeps):
+            step(table, state, demand[k], supply[k], sides[k], interval_h * share, out)
+            for row in range(7):
+                for i in range(out.shape[1]):
+                    trace[k, row, i] += share * out[row, i]
+    return trace
+
+
+def outflow_veh_h(trace: Floats) -> Floats:
+    """All that leaves each cell, Phi^-."""
+    return trace[..., FLOW, 1:] + trace[..., OFF_RAMP, :-1] + trace[..., R2S, :-1]
+
+
+@compiled
+def _speeds_kmh(table: Floats, trace: Floats) -> Floats:
+    speeds = np.empty((len(trace), table.shape[1]))
+    for k in range(len(trace)):
+        for i in range(table.shape[1]):
+            density, free = trace[k, MEAN_DENSITY, i], table[FREE_SPEED, i]
+            outflow = trace[k, FLOW, i + 1] + trace[k, OFF_RAMP, i] + trace[k, R2S, i]
+            speeds[k, i] = min(free, outflow / density) if density > 1e-9 else free
+    return speeds
+
+
+def speeds_kmh(road: Road, trace: Floats) -> Floats:
+    """v = outflow / density by interval and cell; the free speed in an empty cell."""
+    return _speeds_kmh(road.table, trace)
+
+
+@compiled
+def loop_sample(row: Floats, speed_kmh: Floats, vehicle_km: float) -> tuple[Floats, float]:
+    """What loops would read in one row of a trace (flow, flow / speed, occupancy), and r2s - s2r in all."""
+    cells = len(speed_kmh)
+    sample, gained = np.empty((3, cells + 1)), 0.0
+    for site in range(cells + 1):
+        up, down = max(site - 1, 0), min(site, cells - 1)
+        density = (row[MEAN_DENSITY, up] + row[MEAN_DENSITY, down]) / 2
+        sample[0, site], sample[2, site] = row[FLOW, site], density * vehicle_km
+        sample[1, site] = max(density, row[FLOW, site] / max(speed_kmh[up], speed_kmh[down], CRAWL_KMH))
+        gained += row[R2S, site] - row[S2R, site]
+    return sample, gained
+
+
+def at_sites(per_cell: Floats) -> Floats:
+    """The mean of the cells on both sides of each site, along the last axis."""
+    padded = np.concatenate([per_cell[..., :1], per_cell, per_cell[..., -1:]], axis=-1)
+    return (padded[..., :-1] + padded[..., 1:]) / 2
+
+
+def delay_veh_h(road: Road, trace: Floats, interval_s: float, free_speed_kmh: Floats) -> Floats:
+    """Road delay in each interval: time in cells above travel at `free_speed_kmh`, plus time in queues."""
+    excess = trace[:, MEAN_DENSITY, :-1] - outflow_veh_h(trace) / free_speed_kmh
+    delay: Floats = (excess @ road.length_km + trace[:, QUEUED, 0]) * interval_s / 3600
+    return delay

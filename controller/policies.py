@@ -1,0 +1,18 @@
+"""The built-in price policies, by name."""
+
+from pevflow.controller.prices import CongestionPrice, FlatPrice, PricePolicy
+from pevflow.controller.settings import Fleet
+
+POLICIES = ("none", "flat", "congestion")
+
+
+def make_policy(name: str, fleet: Fleet) -> PricePolicy | None:
+    """A new policy. `none` has no policy: no game is played and nobody stops."""
+    match name:
+        case "none":
+            return None
+        case "flat":
+            return FlatPrice()
+        case "congestion":
+            return CongestionPrice()
+    raise ValueError(f"There is no policy '{name}'. Choose from: {', '.join(POLICIES)}.")

@@ -1,0 +1,97 @@
+"""The plug-in: the controller, joined to a running SUMO."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pevflow.controller.feed import LoopFeed
+from pevflow.controller.interface import Estimator
+from pevflow.controller.loop import Controller
+from pevflow.controller.prices import PricePolicy
+from pevflow.controller.settings import RECORD_S
+from pevflow.plugin.loops import LoopReader
+from pevflow.plugin.pevs import Pevs
+from pevflow.plugin.station import StationLink
+from pevflow.sumo_networks.errors import InputError
+from pevflow.sumo_networks.geometry import layout_of
+from pevflow.sumo_networks.macro import setup_of
+from pevflow.sumo_networks.scenario import Scenario
+from pevflow.sumo_networks.scenario_file import load_scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    class StepListener: ...
+
+else:
+    from traci import StepListener
+
+
+class ChargingPlugin(StepListener):
+    """Call `step()` after each simulation step, or register it with `connection.addStepListener`.
+
+    `connection` is the traci module, a labelled connection or libsumo, running the files that `build_sumo` or
+    `pevflow attach` wrote. The plug-in acts once per control interval and makes no subscriptions.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path | Scenario,
+        connection: Any,
+        *,
+        policy: str | PricePolicy = "congestion",
+        estimator: Estimator | None = None,
+        seed: int = 1,
+    ) -> None:
+        scenario = load_scenario(scenario)
+        layout, setup, interval_s = layout_of(scenario), setup_of(scenario), scenario.game.interval_s
+        self._sumo = connection
+        self._loops = LoopReader(scenario, layout, connection)
+        if missing := set(self._loops.loops) - set(connection.inductionloop.getIDList()):
+            raise InputError(
+                f"SUMO has no loop '{min(missing)}', so it is not running the network of scenario '{scenario.name}'. "
+                "Start it on the .sumocfg that pevflow.build_sumo returns."
+            )
+        late_s = RECORD_S * max(0, math.ceil((connection.simulation.getTime() - setup.begin_s) / RECORD_S))
+        history = setup.history.window(late_s // interval_s, len(setup.history.demand_veh_h))
+        self._controller = Controller(
+            replace(setup, begin_s=setup.begin_s + late_s, history=history), policy, estimator
+        )
+        self._feed = LoopFeed(scenario.loops, self._controller.time_s, interval_s, seed)
+        pevs = Pevs(scenario.fleet, seed, connection)
+        self._stations = [
+            StationLink(station, place, interval_s, pevs, connection)
+            for station, place in zip(scenario.station, layout.stations, strict=True)
+        ]
+        self.step()
+
+    @property
+    def controller(self) -> Controller:
+        return self._controller
+
+    @property
+    def next_time_s(self) -> float:
+        """When the plug-in next acts. A script may jump there with `simulationStep(plugin.next_time_s)`."""
+        return self._controller.time_s
+
+    def step(self, t: float = 0) -> bool:
+        """Act if a control interval has ended. Always returns True, which keeps a step listener registered."""
+        now_s, controller = self._sumo.simulation.getTime() + 1e-6, self._controller
+        while controller.time_s <= now_s:
+            readings = []
+            if controller.time_s > controller.setup.begin_s:
+                latest = now_s < controller.time_s + controller.setup.game.interval_s
+                readings = self._feed.push(
+                    controller.time_s, *(self._loops.sample() if latest else self._loops.missed())
+                )
+            orders = controller.step(readings, [station.events(now_s) for station in self._stations])
+            for station, order in zip(self._stations, orders, strict=True):
+                station.carry_out(order, now_s)
+        return True
+
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """What the controller has seen and done so far: `loops`, `cells`, `forecasts`, `stations` and `decisions`."""
+        from pevflow.controller.tables import controller_tables
+
+        return controller_tables(self._controller)

@@ -1,0 +1,91 @@
+"""Starting and ending SUMO, so that no failure leaves it running."""
+
+import contextlib
+import io
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pevflow.sumo_networks.errors import SimulationError
+from pevflow.sumo_networks.programs import environment, failure, program
+
+Backend = Literal["libsumo", "traci"]
+
+_START_S = 300
+
+
+@contextlib.contextmanager
+def sumo_session(
+    arguments: Sequence[str], log: Path, backend: Backend = "libsumo", binary: str = "sumo"
+) -> Iterator[Any]:
+    """A connection to a new SUMO, whose warnings and errors go to `log`. Its failures become SimulationError.
+
+    libsumo holds one simulation per process. With traci, SUMO listens on every interface until we have connected.
+    """
+    arguments = [*arguments, "--no-warnings", "true", "--no-step-log", "true"]
+    with _libsumo(arguments, log) if backend == "libsumo" else _traci(arguments, log, binary) as connection:
+        yield connection
+
+
+@contextlib.contextmanager
+def _libsumo(arguments: list[str], log: Path) -> Iterator[Any]:
+    os.environ.update(environment())
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # It warns about other packages' versions.
+            import libsumo
+    except ImportError as error:
+        raise failure("libsumo", str(error)) from None
+    if libsumo.isLoaded():
+        raise SimulationError("libsumo already runs a simulation in this process. Close it, or use backend='traci'.")
+    try:
+        libsumo.start(["sumo", *arguments, "--error-log", str(log)])
+        yield libsumo
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise failure("SUMO", f"{error}\n{_read(log)}") from None
+    finally:
+        libsumo.close()
+
+
+@contextlib.contextmanager
+def _traci(arguments: list[str], log: Path, binary: str) -> Iterator[Any]:
+    import traci
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with log.open("w", encoding="utf-8") as output:
+        command = [program(binary), *arguments, "--remote-port", str(port)]
+        process = subprocess.Popen(command, env=environment(), stdout=output, stderr=output)
+    try:
+        connection = _connect(traci, port, process)
+        yield connection
+        with contextlib.suppress(traci.FatalTraCIError, OSError):
+            connection.close()
+        if process.wait(_START_S):
+            raise traci.FatalTraCIError("it did not end cleanly")
+    except (traci.TraCIException, traci.FatalTraCIError, ConnectionError) as error:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        if process.returncode and process.returncode < 0:
+            raise SimulationError(f"SUMO was killed by signal {-process.returncode}.") from None
+        raise failure("SUMO", f"{error}\n{_read(log)}") from None
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _connect(traci: Any, port: int, process: "subprocess.Popen[bytes]") -> Any:
+    deadline = time.monotonic() + _START_S
+    while process.poll() is None and time.monotonic() < deadline:
+        with contextlib.suppress(traci.FatalTraCIError):
+            return traci.connect(port, numRetries=0, host="127.0.0.1", proc=process)
+        time.sleep(0.02)
+    raise traci.FatalTraCIError("it did not start")
+
+
+def _read(log: Path) -> str:
+    return log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""

@@ -1,0 +1,84 @@
+"""SUMO as the plant: build the files, run them with the plug-in, and read back the truth."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pevflow.controller.interface import Estimator
+from pevflow.controller.prices import PricePolicy
+from pevflow.controller.settings import RECORD_S
+from pevflow.plugin.charging import ChargingPlugin
+from pevflow.plugin.session import Backend, sumo_session
+from pevflow.study import sumo_outputs
+from pevflow.study.outcome import Outcome
+from pevflow.sumo_networks import macro
+from pevflow.sumo_networks.builder import build_sumo, with_outputs
+from pevflow.sumo_networks.errors import SimulationError
+from pevflow.sumo_networks.geometry import layout_of
+from pevflow.sumo_networks.scenario import Scenario
+
+
+def run_sumo(
+    scenario: Scenario,
+    policy: str | PricePolicy,
+    seed: int,
+    folder: Path,
+    estimator: Estimator | None = None,
+    progress: Callable[[float], None] | None = None,
+    backend: Backend = "libsumo",
+) -> Outcome:
+    """Run until the last vehicle has left. SUMO's inputs go to `folder`/sumo, and its outputs to `folder`."""
+    config = with_outputs(build_sumo(scenario, folder / "sumo", seed), layout_of(scenario), scenario.time.begin_s)
+    with sumo_session(["-c", str(config)], folder / "sumo" / "sumo.log", backend) as connection:
+        plugin = ChargingPlugin(scenario, connection, policy=policy, estimator=estimator, seed=seed)
+        simulator_s = _drive(scenario, connection, plugin, progress)
+    return _outcome(scenario, folder, plugin, simulator_s, complete=True)
+
+
+def _drive(
+    scenario: Scenario, connection: Any, plugin: ChargingPlugin, progress: Callable[[float], None] | None
+) -> float:
+    """Step to the first whole minute after the end at which the network is empty. Gives the time spent in SUMO."""
+    begin_s, end_s, simulator_s = scenario.time.begin_s, scenario.time.end_s, 0.0
+    while True:
+        now_s, started = plugin.next_time_s, time.perf_counter()
+        connection.simulationStep(float(now_s))
+        simulator_s += time.perf_counter() - started
+        plugin.step()
+        if (now_s - begin_s) % RECORD_S == 0:
+            if now_s >= end_s and not connection.simulation.getMinExpectedNumber():
+                return simulator_s
+            if now_s >= end_s + macro.LONGEST_DRAIN_S:
+                raise SimulationError(macro.GRIDLOCK)
+            if progress:
+                progress((now_s - begin_s) / (end_s - begin_s))
+
+
+def _outcome(scenario: Scenario, folder: Path, plugin: ChargingPlugin, simulator_s: float, complete: bool) -> Outcome:
+    controller, layout = plugin.controller, layout_of(scenario)
+    controller.finish()
+    density, speed = sumo_outputs.read_truth(folder / "edgedata.xml", scenario, layout, len(controller.minutes))
+    trips, extra_travel_s = sumo_outputs.read_trips(folder, scenario, layout, plugin.next_time_s)
+    energy_kwh, peak_plugs = sumo_outputs.read_charging(folder / "charging.xml", layout)
+    statistics: dict[str, dict[str, str]] = {}
+    sumo_outputs.scan(folder / "statistics.xml", statistics.__setitem__)
+    return Outcome(
+        controller,
+        density,
+        speed,
+        vehicles=int(statistics["vehicles"]["inserted"]) + int(statistics["vehicles"]["waiting"]),
+        arrived=int(trips["arrived"].sum()),
+        road_delay_veh_h=float(trips["road_delay_s"].sum() / 3600),
+        station_time_veh_h=float(trips["station_time_s"].sum() / 3600),
+        trips=trips,
+        extra_travel_s=extra_travel_s,
+        energy_delivered_kwh=energy_kwh,
+        peak_plugs=peak_plugs,
+        peak_bays=sumo_outputs.read_peak_bays(folder / "stops.xml", layout),
+        teleports=int(statistics["teleports"]["total"]),
+        collisions=int(statistics["safety"]["collisions"]),
+        simulator_s=simulator_s,
+        complete=complete,
+        extras={"network_time_loss_veh_h": float(trips["time_loss_s"].sum() / 3600)},
+    )
