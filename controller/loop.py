@@ -148,7 +148,7 @@ class Controller:
         )
 
     def _with_further_stops(self, forecast: Forecast) -> Inputs:
-        """The forecast's inputs if cars keep stopping at the recent rate, for as long as recent stops, while bays last."""
+        """The forecast's inputs if cars keep stopping as often and as long as lately, while bays last."""
         inputs = forecast.inputs.window(0, LEADS_MIN[-1] * self._per_minute)
         for op in self.operators:
             if active := op.forecourt.active:

@@ -28,5 +28,5 @@ class NaiveEstimator:
 def site_density_veh_km(readings: Readings, jam_veh_km: Floats) -> Floats:
     """Flow / speed. Where nothing passed, the road is jammed if a loop was covered and empty if not."""
     still = np.where(readings.occupancy > 0.5, jam_veh_km, 0.0)
-    moving = np.minimum(readings.flow_veh_h / readings.speed_kmh, jam_veh_km)
+    moving = np.minimum(readings.flow_veh_h / np.maximum(readings.speed_kmh, 1e-9), jam_veh_km)
     return np.where(readings.flow_veh_h == 0, still, moving)

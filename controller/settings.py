@@ -33,20 +33,26 @@ _Price = Annotated[float, Field(ge=0, le=10)]
 class Fleet(Table):
     """The PEVs and their drivers. A pair is the range of a uniform draw; one number fixes the value."""
 
-    pev_share: Share = Field(0.15, description="Share of cars that are PEVs")
-    battery_kwh: Annotated[tuple[_Size, _Size], *_SPAN] = Field((40, 100), description="Battery capacity")
-    max_power_kw: Annotated[tuple[_Size, _Size], *_SPAN] = Field((100, 150), description="Most that a car can take")
-    soc: Annotated[tuple[Share, Share], *_SPAN] = Field((0.15, 0.8), description="State of charge on entering")
+    pev_share: Share = Field(default=0.15, description="Share of cars that are PEVs")
+    battery_kwh: Annotated[tuple[_Size, _Size], *_SPAN] = Field(default=(40, 100), description="Battery capacity")
+    max_power_kw: Annotated[tuple[_Size, _Size], *_SPAN] = Field(
+        default=(100, 150), description="Most that a car can take"
+    )
+    soc: Annotated[tuple[Share, Share], *_SPAN] = Field(default=(0.15, 0.8), description="State of charge on entering")
     needed_soc: Annotated[tuple[Share, Share], *_SPAN] = Field(
-        (0.05, 0.22), description="State of charge needed to finish the trip (x_ref)"
+        default=(0.05, 0.22), description="State of charge needed to finish the trip (x_ref)"
     )
-    full_soc: Share = Field(0.8, description="State of charge at which fast charging ends")
+    full_soc: Share = Field(default=0.8, description="State of charge at which fast charging ends")
     usual_price_eur_kwh: Annotated[tuple[_Price, _Price], *_SPAN] = Field(
-        (0.55, 0.65), description="What the driver pays elsewhere"
+        default=(0.55, 0.65), description="What the driver pays elsewhere"
     )
-    value_of_time_eur_h: float = Field(10, ge=0.01, le=1000, description="Median value of time, (1 - alpha) / alpha")
-    value_of_time_spread: float = Field(0.4, ge=0, le=2, description="Standard deviation of its logarithm")
-    compliance: Share = Field(1, description="Share who heed the advice; the rest stop only if they must charge")
+    value_of_time_eur_h: float = Field(
+        default=10, ge=0.01, le=1000, description="Median value of time, (1 - alpha) / alpha"
+    )
+    value_of_time_spread: float = Field(default=0.4, ge=0, le=2, description="Standard deviation of its logarithm")
+    compliance: Share = Field(
+        default=1, description="Share who heed the advice; the rest stop only if they must charge"
+    )
 
     @model_validator(mode="after")
     def _need_can_be_met(self) -> Self:
@@ -58,15 +64,22 @@ class Fleet(Table):
 class Price(Table):
     """The billed price: base + load term - discount, between a floor and a ceiling."""
 
-    base_eur_kwh: _Price = Field(0.6, description="Price on a free road at an idle station (c1 d), and under `flat`")
-    load_eur_kwh_per_mw: float = Field(0.002, ge=0, le=10, description="Rise per MW that the station draws (c2)")
-    discount_eur_kwh_per_min: float = Field(
-        0.1, ge=0, le=100, description="Fall per minute of extra travel time after the station (c3)"
+    base_eur_kwh: _Price = Field(
+        default=0.6, description="Price on a free road at an idle station (c1 d), and under `flat`"
     )
-    floor_eur_kwh: _Price = Field(0.25, description="Lowest price")
-    ceiling_eur_kwh: _Price = Field(0.9, description="Highest price")
+    load_eur_kwh_per_mw: float = Field(
+        default=0.002, ge=0, le=10, description="Rise per MW that the station draws (c2)"
+    )
+    discount_eur_kwh_per_min: float = Field(
+        default=0.1, ge=0, le=100, description="Fall per minute of extra travel time after the station (c3)"
+    )
+    floor_eur_kwh: _Price = Field(default=0.25, description="Lowest price")
+    ceiling_eur_kwh: _Price = Field(default=0.9, description="Highest price")
     delay_worth_eur_h: float = Field(
-        20, ge=0, le=100_000, description="`predictive`: most that the operator pays to save a vehicle-hour of delay"
+        default=20,
+        ge=0,
+        le=100_000,
+        description="`predictive`: most that the operator pays to save a vehicle-hour of delay",
     )
 
     @model_validator(mode="after")
@@ -79,16 +92,20 @@ class Price(Table):
 class Station(Table):
     """A charging station beside the road."""
 
-    position_m: float = Field(200, ge=0, le=200_000, description="Its exit, from the first site")
-    length_m: float = Field(400, ge=100, le=5000, description="Road between its exit and its merge")
-    plugs: int = Field(100, ge=0, le=1000, description="Cars that can charge at once")
-    waiting_bays: int = Field(20, ge=0, le=1000, description="Bays beyond one per plug")
-    plug_kw: float = Field(150, ge=1, le=1000, description="Most power per plug")
-    min_plug_kw: float = Field(20, ge=0.1, le=1000, description="Least power while charging")
-    power_kw: float = Field(12_000, ge=0, le=1_000_000, description="Most power for the whole station")
-    efficiency: float = Field(0.95, ge=0.5, le=1, description="Share of the energy sold that reaches the battery")
-    access_s: float = Field(40, ge=0, le=600, description="Time from the exit to a bay, and from a bay to the merge")
-    price: Price | None = Field(None, description="Its own price table, in place of [price]")
+    position_m: float = Field(default=200, ge=0, le=200_000, description="Its exit, from the first site")
+    length_m: float = Field(default=400, ge=100, le=5000, description="Road between its exit and its merge")
+    plugs: int = Field(default=100, ge=0, le=1000, description="Cars that can charge at once")
+    waiting_bays: int = Field(default=20, ge=0, le=1000, description="Bays beyond one per plug")
+    plug_kw: float = Field(default=150, ge=1, le=1000, description="Most power per plug")
+    min_plug_kw: float = Field(default=20, ge=0.1, le=1000, description="Least power while charging")
+    power_kw: float = Field(default=12_000, ge=0, le=1_000_000, description="Most power for the whole station")
+    efficiency: float = Field(
+        default=0.95, ge=0.5, le=1, description="Share of the energy sold that reaches the battery"
+    )
+    access_s: float = Field(
+        default=40, ge=0, le=600, description="Time from the exit to a bay, and from a bay to the merge"
+    )
+    price: Price | None = Field(default=None, description="Its own price table, in place of [price]")
 
     @property
     def bays(self) -> int:
@@ -98,15 +115,21 @@ class Station(Table):
 class Game(Table):
     """The drivers' game."""
 
-    interval_s: Literal[10, 20, 30] = Field(20, description="Time between games (T): 10, 20 or 30")
-    slot_s: int = Field(120, ge=10, le=1800, description="Length of a slot in a plan (l T)")
-    horizon_slots: int = Field(24, ge=3, le=120, description="Slots in a plan")
-    min_charge_slots: int = Field(3, ge=1, le=120, description="Shortest charge (h)")
-    window_slots: int = Field(1, ge=0, le=20, description="Half-width of the merge window (W)")
-    crowding_s: float = Field(0.3, ge=0, le=600, description="Time lost per PEV that merges in the window (gamma)")
-    station_time_weight: float = Field(1, ge=0, le=100, description="A minute parked against one queuing (upsilon)")
-    epsilon: float = Field(1e-4, ge=1e-6, le=10, description="Least fall in cost for which a driver changes plan")
-    solver: str = Field("exact", description="`exact`, `glpk`, or any Pyomo solver name")
+    interval_s: Literal[10, 20, 30] = Field(default=20, description="Time between games (T): 10, 20 or 30")
+    slot_s: int = Field(default=120, ge=10, le=1800, description="Length of a slot in a plan (l T)")
+    horizon_slots: int = Field(default=24, ge=3, le=120, description="Slots in a plan")
+    min_charge_slots: int = Field(default=3, ge=1, le=120, description="Shortest charge (h)")
+    window_slots: int = Field(default=1, ge=0, le=20, description="Half-width of the merge window (W)")
+    crowding_s: float = Field(
+        default=0.3, ge=0, le=600, description="Time lost per PEV that merges in the window (gamma)"
+    )
+    station_time_weight: float = Field(
+        default=1, ge=0, le=100, description="A minute parked against one queuing (upsilon)"
+    )
+    epsilon: float = Field(
+        default=1e-4, ge=1e-6, le=10, description="Least fall in cost for which a driver changes plan"
+    )
+    solver: str = Field(default="exact", description="`exact`, `glpk`, or any Pyomo solver name")
 
     @model_validator(mode="after")
     def _a_stop_fits(self) -> Self:
@@ -121,19 +144,21 @@ class Game(Table):
 class Loops(Table):
     """What the loop detectors deliver. Sites count from 0, in driving order."""
 
-    period_s: int = Field(60, ge=10, le=900, description="Time that one reading covers")
-    delay_s: int = Field(0, ge=0, le=900, description="Time until a reading reaches the controller")
-    noise: float = Field(0, ge=0, le=0.5, description="Relative standard deviation of each reading")
-    dead: tuple[Annotated[int, Field(ge=0)], ...] = Field((), description="Sites that send nothing")
-    stuck: tuple[Annotated[int, Field(ge=0)], ...] = Field((), description="Sites that repeat one reading")
-    stuck_after_s: int = Field(600, ge=0, le=172_800, description="Time into the run at which they stick")
+    period_s: int = Field(default=60, ge=10, le=900, description="Time that one reading covers")
+    delay_s: int = Field(default=0, ge=0, le=900, description="Time until a reading reaches the controller")
+    noise: float = Field(default=0, ge=0, le=0.5, description="Relative standard deviation of each reading")
+    dead: tuple[Annotated[int, Field(ge=0)], ...] = Field(default=(), description="Sites that send nothing")
+    stuck: tuple[Annotated[int, Field(ge=0)], ...] = Field(default=(), description="Sites that repeat one reading")
+    stuck_after_s: int = Field(default=600, ge=0, le=172_800, description="Time into the run at which they stick")
 
 
 class Control(Table):
     """How the controller sees the road."""
 
-    estimator: Literal["kalman", "naive"] = Field("kalman", description="`kalman`, or `naive` for flow / speed")
+    estimator: Literal["kalman", "naive"] = Field(default="kalman", description="`kalman`, or `naive` for flow / speed")
     model: Literal["twin", "road"] = Field(
-        "twin", description="The CTM to use: `twin` (fitted to SUMO) where there is one, or `road`"
+        default="twin", description="The CTM to use: `twin` (fitted to SUMO) where there is one, or `road`"
     )
-    foresight: bool = Field(False, description="Let the forecast know the run's future boundaries. For diagnosis only")
+    foresight: bool = Field(
+        default=False, description="Let the forecast know the run's future boundaries. For diagnosis only"
+    )

@@ -117,8 +117,9 @@ class Operator:
         for driver in drivers:
             plan = stops.get(driver.id)
             if plan is None:
-                outcome = "unserved" if driver.must_charge else "drove_on"
-                visit = Visit(driver, now, outcome, float(outlook.extra_travel_h[0]))
+                visit = Visit(
+                    driver, now, "unserved" if driver.must_charge else "drove_on", float(outlook.extra_travel_h[0])
+                )
             else:
                 visit = Visit(driver, now, "under_way", float(outlook.extra_travel_h[plan.leave]))
                 visit.planned_kwh, visit.announced_eur = float(plan.energy_kwh.sum()), float(plan.energy_kwh @ price)

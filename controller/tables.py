@@ -10,11 +10,29 @@ from pevflow.controller.station_operator import StationRecord
 
 _BAND_90 = 1.645
 
-_DECISION_COLUMNS = (
-    "vehicle station time_s outcome must_charge late blocked soc battery_kwh value_of_time_eur_h usual_price_eur_kwh "
-    "told_extra_travel_s planned_arrival_s parked_s planned_release_s released_s planned_kwh sold_kwh announced_eur "
-    "paid_eur discount_eur"
-).split()
+_DECISION_COLUMNS = [
+    "vehicle",
+    "station",
+    "time_s",
+    "outcome",
+    "must_charge",
+    "late",
+    "blocked",
+    "soc",
+    "battery_kwh",
+    "value_of_time_eur_h",
+    "usual_price_eur_kwh",
+    "told_extra_travel_s",
+    "planned_arrival_s",
+    "parked_s",
+    "planned_release_s",
+    "released_s",
+    "planned_kwh",
+    "sold_kwh",
+    "announced_eur",
+    "paid_eur",
+    "discount_eur",
+]
 
 
 def controller_tables(controller: Controller) -> dict[str, pd.DataFrame]:

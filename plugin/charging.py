@@ -58,7 +58,7 @@ class ChargingPlugin(StepListener):
         self._controller = Controller(
             replace(setup, begin_s=setup.begin_s + late_s, history=history), policy, estimator
         )
-        self._feed = LoopFeed(scenario.loops, self._controller.time_s, interval_s, seed)
+        self.feed = LoopFeed(scenario.loops, self._controller.time_s, interval_s, seed)
         pevs = Pevs(scenario.fleet, seed, connection)
         self._stations = [
             StationLink(station, place, interval_s, pevs, connection)
@@ -69,6 +69,11 @@ class ChargingPlugin(StepListener):
     @property
     def controller(self) -> Controller:
         return self._controller
+
+    @property
+    def peak_plugs(self) -> int:
+        """The most batteries that SUMO has charged at once at any one station."""
+        return max(station.peak_plugs for station in self._stations)
 
     @property
     def next_time_s(self) -> float:
@@ -82,7 +87,7 @@ class ChargingPlugin(StepListener):
             readings = []
             if controller.time_s > controller.setup.begin_s:
                 latest = now_s < controller.time_s + controller.setup.game.interval_s
-                readings = self._feed.push(
+                readings = self.feed.push(
                     controller.time_s, *(self._loops.sample() if latest else self._loops.missed())
                 )
             orders = controller.step(readings, [station.events(now_s) for station in self._stations])

@@ -42,6 +42,9 @@ class Pevs:
     def room_kwh(self, vehicle: str) -> float:
         return (self._get(vehicle, "capacity") - self._get(vehicle, "chargeLevel")) / 1000
 
+    def drawing(self, vehicle: str) -> bool:
+        return self._get(vehicle, "energyCharged") > 0
+
     def _get(self, vehicle: str, key: str) -> float:
         return float(self._vehicle.getParameter(vehicle, f"device.battery.{key}"))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pevflow.sumo_networks.errors import SimulationError
-from pevflow.sumo_networks.programs import environment, failure, program
+from pevflow.sumo_networks.programs import environment, failure, sumo_program
 
 Backend = Literal["libsumo", "traci"]
 
@@ -58,7 +58,7 @@ def _traci(arguments: list[str], log: Path, binary: str) -> Iterator[Any]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with log.open("w", encoding="utf-8") as output:
-        command = [program(binary), *arguments, "--remote-port", str(port)]
+        command = [sumo_program(binary), *arguments, "--remote-port", str(port)]
         process = subprocess.Popen(command, env=environment(), stdout=output, stderr=output)
     try:
         connection = _connect(traci, port, process)

@@ -24,6 +24,7 @@ class _Guest:
     """Its own route from the exit edge on."""
     parked: bool = False
     released: bool = False
+    drawing: bool = False
     full_s: float = float("inf")
     """When its battery would be full at the present power."""
 
@@ -41,6 +42,8 @@ class StationLink:
         self._guests: dict[str, _Guest] = {}
         self._taken = dict.fromkeys(place.aisles, 0)
         self._turn = 0
+        self.peak_plugs = 0
+        """The most batteries that SUMO has been seen to charge at once."""
 
     def events(self, time_s: float) -> StationEvents:
         events = StationEvents()
@@ -116,6 +119,12 @@ class StationLink:
                 events.filled.append(vehicle)
         for vehicle in (*events.left, *events.lost):
             self._taken[self._guests.pop(vehicle).aisle] -= 1
+        # SUMO's own output counts a waiting car as charging at 0 W. Here a car counts from when energy is seen
+        # to flow until it is seen to stop.
+        for vehicle, guest in self._guests.items():
+            if guest.parked and (guest.released or not guest.drawing):
+                guest.drawing = self._pevs.drawing(vehicle)
+        self.peak_plugs = max(self.peak_plugs, sum(guest.drawing for guest in self._guests.values()))
 
     def _loss(self, vehicle: str, guest: _Guest) -> Loss | None:
         """Why a car that should be on its way in, or in its bay, will not charge here."""

@@ -11,7 +11,7 @@ from pevflow.controller import ctm
 from pevflow.controller.arrays import Floats
 from pevflow.controller.ctm import Inputs
 from pevflow.controller.feed import LoopFeed
-from pevflow.controller.interface import Estimator, StationEvents, StationOrders
+from pevflow.controller.interface import Estimator, Readings, StationEvents, StationOrders
 from pevflow.controller.loop import Controller
 from pevflow.controller.prices import PricePolicy
 from pevflow.controller.settings import RECORD_S
@@ -38,7 +38,7 @@ def run_ctm(
     plant = CtmPlant(scenario, seed)
     feed = LoopFeed(scenario.loops, controller.time_s, scenario.game.interval_s, seed)
     begin_s, end_s = scenario.time.begin_s, scenario.time.end_s
-    readings = []
+    readings: list[Readings] = []
     while True:
         now_s = controller.time_s
         plant.carry_out(controller.step(readings, plant.events()))
@@ -167,6 +167,8 @@ class CtmPlant:
             controller,
             minutes[:, ctm.MEAN_DENSITY, :-1],
             ctm.speeds_kmh(road, minutes),
+            minutes[:, ctm.FLOW],
+            minutes[:, ctm.ON_RAMP : ctm.S2R + 1, :-1],
             vehicles=len(self._vehicles.depart_s),
             arrived=round(gone),
             road_delay_veh_h=float(delay.sum()),

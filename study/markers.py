@@ -100,10 +100,10 @@ class Markers:
     def trips(self) -> tuple[pd.DataFrame, dict[tuple[str, int], float]]:
         names = [driver.id for driver in self._drivers]
         table = pd.DataFrame({"road_delay_s": self._markers[:, _DELAY_S], "station_time_s": self._away_s})
-        table.insert(0, "vehicle", pd.array(names, dtype="str"))
-        return table, {
-            (name, i): s for name, row in zip(names, self._extra_s.tolist(), strict=True) for i, s in enumerate(row)
-        }
+        table.insert(0, "vehicle", pd.Series(names, dtype="str"))
+        through = self._markers[:, _END_M] >= self._sites_m[-1]
+        extra_s = np.where(through[:, None], self._extra_s, np.nan).tolist()
+        return table, {(name, i): s for name, row in zip(names, extra_s, strict=True) for i, s in enumerate(row)}
 
 
 def _start(scenario: Scenario, vehicles: Vehicles) -> Floats:

@@ -1,6 +1,6 @@
 """What a plant hands over after a run: the truth, which the controller never saw."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -15,6 +15,10 @@ class Outcome:
     controller: Controller
     density_veh_km: Floats
     speed_kmh: Floats
+    site_flow_veh_h: Floats
+    """One column per site."""
+    side_flow_veh_h: Floats
+    """Each minute as in `Readings`."""
     vehicles: int
     arrived: int
     road_delay_veh_h: float
@@ -22,7 +26,7 @@ class Outcome:
     trips: pd.DataFrame
     """Per vehicle (in the CTM, per PEV): `vehicle`, `road_delay_s` and `station_time_s`, and what else is known."""
     extra_travel_s: dict[tuple[str, int], float]
-    """For a vehicle and a station, its delay in the cells from that station's merge on."""
+    """For a vehicle and a station, its delay in the cells from that station's merge on, if it drove them all."""
     energy_delivered_kwh: float
     peak_plugs: int
     peak_bays: int
@@ -31,4 +35,3 @@ class Outcome:
     simulator_s: float = 0.0
     complete: bool = True
     """False if the run was cut short, as by closing the window."""
-    extras: dict[str, float] = field(default_factory=dict)

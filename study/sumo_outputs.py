@@ -104,7 +104,10 @@ class _Trips:
         # Stops of the vehicle's own, on a counted edge, are no delay.
         own_stops_s = np.clip(stopped_s - station_s - uncounted_s, 0, None) * ~station.any()
         rows = [times_s[:, 0], trip_s, free_s.sum(axis=1), delay_s.sum(axis=1) - own_stops_s, station_s]
-        after = [delay_s[:, [edge in beyond for edge in edges]].sum(axis=1) for beyond in self._after]
+        after = [
+            delay_s[:, [edge in beyond for edge in edges]].sum(axis=1) + (0 if beyond <= set(edges) else np.nan)
+            for beyond in self._after
+        ]
         return vehicles, np.column_stack([*rows, uncounted_s + own_stops_s]), np.column_stack(after)
 
 
@@ -121,7 +124,7 @@ def read_trips(
     ]
     names = [name for part in parts for name in part[0]]
     table = pd.DataFrame(np.concatenate([part[1] for part in parts]), columns=_TRIP_COLUMNS)
-    table.insert(0, "vehicle", pd.array(names, dtype="str"))
+    table.insert(0, "vehicle", pd.Series(names, dtype="str"))
     table["time_loss_s"] = np.array(
         [float(tripinfos[n]["timeLoss"]) + float(tripinfos[n]["departDelay"]) for n in names]
     )
@@ -131,17 +134,11 @@ def read_trips(
     return table.sort_values(["depart_s", "vehicle"], ignore_index=True), extra_travel_s
 
 
-def read_charging(path: Path, layout: Layout) -> tuple[float, int]:
-    """The energy that SUMO booked at our stations in kWh, and the most cars that charged at once at any one."""
-    events, energy_wh, peak = elements(path, "chargingEvent"), 0.0, 0
-    for place in layout.stations:
-        ours = {aisle.charging_station for aisle in place.aisles}
-        charges = [
-            e for e in events if e["chargingStationId"] in ours and float(e["totalEnergyChargedIntoVehicle"]) > 0
-        ]
-        energy_wh += sum(float(event["totalEnergyChargedIntoVehicle"]) for event in charges)
-        peak = max(peak, most_at_once([(float(e["chargingBegin"]), float(e["chargingEnd"])) for e in charges]))
-    return energy_wh / 1000, peak
+def read_energy_kwh(path: Path, layout: Layout) -> float:
+    """The energy that SUMO booked at our stations."""
+    ours = {aisle.charging_station for place in layout.stations for aisle in place.aisles}
+    events = [event for event in elements(path, "chargingEvent") if event["chargingStationId"] in ours]
+    return sum(float(event["totalEnergyChargedIntoVehicle"]) for event in events) / 1000
 
 
 def read_peak_bays(path: Path, layout: Layout) -> int:

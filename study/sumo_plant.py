@@ -27,6 +27,7 @@ def run_sumo(
     estimator: Estimator | None = None,
     progress: Callable[[float], None] | None = None,
     backend: Backend = "libsumo",
+    gui: bool = False,
 ) -> Outcome:
     """Run until the last vehicle has left. SUMO's inputs go to `folder`/sumo, and its outputs to `folder`."""
     config = with_outputs(build_sumo(scenario, folder / "sumo", seed), layout_of(scenario), scenario.time.begin_s)
@@ -60,25 +61,26 @@ def _outcome(scenario: Scenario, folder: Path, plugin: ChargingPlugin, simulator
     controller.finish()
     density, speed = sumo_outputs.read_truth(folder / "edgedata.xml", scenario, layout, len(controller.minutes))
     trips, extra_travel_s = sumo_outputs.read_trips(folder, scenario, layout, plugin.next_time_s)
-    energy_kwh, peak_plugs = sumo_outputs.read_charging(folder / "charging.xml", layout)
+    sites, sides = plugin.feed.perfect_minutes()
     statistics: dict[str, dict[str, str]] = {}
     sumo_outputs.scan(folder / "statistics.xml", statistics.__setitem__)
     return Outcome(
         controller,
         density,
         speed,
+        sites[:, 0],
+        sides,
         vehicles=int(statistics["vehicles"]["inserted"]) + int(statistics["vehicles"]["waiting"]),
         arrived=int(trips["arrived"].sum()),
         road_delay_veh_h=float(trips["road_delay_s"].sum() / 3600),
         station_time_veh_h=float(trips["station_time_s"].sum() / 3600),
         trips=trips,
         extra_travel_s=extra_travel_s,
-        energy_delivered_kwh=energy_kwh,
-        peak_plugs=peak_plugs,
+        energy_delivered_kwh=sumo_outputs.read_energy_kwh(folder / "charging.xml", layout),
+        peak_plugs=plugin.peak_plugs,
         peak_bays=sumo_outputs.read_peak_bays(folder / "stops.xml", layout),
         teleports=int(statistics["teleports"]["total"]),
         collisions=int(statistics["safety"]["collisions"]),
         simulator_s=simulator_s,
         complete=complete,
-        extras={"network_time_loss_veh_h": float(trips["time_loss_s"].sum() / 3600)},
     )

@@ -1,6 +1,7 @@
 """The errors that users see as a message rather than a traceback."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 
 
@@ -10,6 +11,18 @@ class InputError(ValueError):
 
 class SimulationError(RuntimeError):
     """SUMO, or the machine under it, could not finish the job."""
+
+
+def describe(error: BaseException) -> str:
+    """An error as the user should read it, with its notes."""
+    text = str(error)
+    if isinstance(error, KeyboardInterrupt):
+        text = "Stopped."
+    elif isinstance(error, OSError) and error.strerror:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = " The disk is full: free some space, or choose another output folder." if full else ""
+        text = f"{f'{error.filename}: ' if error.filename else ''}{error.strerror}.{remedy}"
+    return "\n".join([text, *getattr(error, "__notes__", ())])
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -100,7 +100,8 @@ def _inputs(
         if not ends:
             return sample(flow, begin_s - lag_s, step_s, count)
         set_off_s = np.clip(np.append(starts_s, starts_s[-1] + step_s) - lag_s, begin_s, end_s)
-        return np.maximum(np.diff(flow.total(set_off_s)), 0) * 3600 / step_s
+        flow_veh_h: Floats = np.maximum(np.diff(flow.total(set_off_s)), 0) * 3600 / step_s
+        return flow_veh_h
 
     capacity = road_of(scenario).capacity_veh_h[-1]
     supply_veh_h = np.full(count, capacity)

@@ -39,8 +39,8 @@ def clock(time_s: float) -> str:
 class Profile(Table):
     """Values that each hold for `step_s`. The first and last also hold before and after. One number is a constant."""
 
-    begin: Clock = Field("00:00", description="Start of the first value")
-    step_s: int = Field(3600, ge=10, le=DAY_S, description="Time that each value holds")
+    begin: Clock = Field(default="00:00", description="Start of the first value")
+    step_s: int = Field(default=3600, ge=10, le=DAY_S, description="Time that each value holds")
     values: tuple[Annotated[float, Field(ge=0)], ...] = Field(min_length=1, max_length=8640)
 
     @model_validator(mode="before")
@@ -60,7 +60,7 @@ class Profile(Table):
         """The times at which the values begin and end, on the day that puts them nearest to `near_s`."""
         edges = clock_s(self.begin) + np.arange(len(self.values) + 1.0) * self.step_s
         shift = min((0, -DAY_S, DAY_S), key=lambda s: max(edges[0] + s - near_s, near_s - edges[-1] - s + 1, 0))
-        return edges + shift
+        return np.asarray(edges + shift, dtype=float)
 
     def total(self, times_s: Floats) -> Floats:
         """The integral from the first of `times_s` to each of them, in value-hours."""

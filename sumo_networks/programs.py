@@ -4,10 +4,11 @@ import importlib.util
 import os
 import re
 import subprocess
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pevflow.sumo_networks.errors import SimulationError
+from pevflow.sumo_networks.errors import InputError, SimulationError
 
 _INSTALL = (
     "Debian, Ubuntu: sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1\n"
@@ -23,7 +24,7 @@ def home() -> Path:
     return Path(spec.origin).parent
 
 
-def program(name: str) -> str:
+def sumo_program(name: str) -> str:
     """The path of `sumo`, `sumo-gui`, `netconvert` or another of SUMO's programs."""
     return str(home() / "bin" / (f"{name}.exe" if os.name == "nt" else name))
 
@@ -36,7 +37,7 @@ def environment() -> dict[str, str]:
 def run_program(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
     """Run one to its end, in `folder`, and give what it printed. Raises SimulationError if it fails."""
     done = subprocess.run(
-        [program(name), *arguments],
+        [sumo_program(name), *arguments],
         cwd=folder,
         env=environment(),
         capture_output=True,
@@ -46,6 +47,13 @@ def run_program(name: str, arguments: Sequence[str], folder: Path | None = None)
     if done.returncode:
         raise failure(name, done.stderr or done.stdout or f"exit code {done.returncode}")
     return done.stdout + done.stderr
+
+
+def check_sumo(gui: bool = False) -> None:
+    """Fail at once if SUMO, or its window, cannot start here."""
+    if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise InputError("There is no display for sumo-gui (DISPLAY is not set). Leave out --gui, or use xvfb-run.")
+    run_program("sumo", ["--version"])
 
 
 def failure(name: str, output: str) -> SimulationError:

@@ -70,7 +70,9 @@ class Diagram(Table):
     jam_density_veh_km: Annotated[tuple[Annotated[float, Field(ge=20, le=3000)], ...], _LIST] = Field(
         description="Density at a standstill (rho max)"
     )
-    capacity_drop: float = Field(0, ge=0, le=0.9, description="Share of capacity lost by a queue at a standstill")
+    capacity_drop: float = Field(
+        default=0, ge=0, le=0.9, description="Share of capacity lost by a queue at a standstill"
+    )
 
 
 class Cells(Table):
@@ -78,8 +80,8 @@ class Cells(Table):
         min_length=1, max_length=MAX_CELLS, description="Length of each cell. There are loops at both ends of each"
     )
     lanes: Annotated[tuple[Annotated[int, Field(ge=1, le=10)], ...], _LIST] = Field(description="Through lanes")
-    sites: tuple[str, ...] = Field((), description="Names of the loop sites, one more than there are cells")
-    approach_m: float = Field(1200, ge=700, le=20_000, description="Road before the first site")
+    sites: tuple[str, ...] = Field(default=(), description="Names of the loop sites, one more than there are cells")
+    approach_m: float = Field(default=1200, ge=700, le=20_000, description="Road before the first site")
 
 
 class RoadTable(Diagram, Cells):
@@ -89,30 +91,34 @@ class RoadTable(Diagram, Cells):
 class Twin(Diagram):
     """The CTM fitted to SUMO's loops. The controller and the `ctm` engine use it, as SUMO is the road they steer."""
 
-    supply_veh_h: Flow | None = Field(None, description="Most flow past the last site")
+    supply_veh_h: Flow | None = Field(default=None, description="Most flow past the last site")
 
 
 class Demand(Table):
     """Traffic at the start of the approach."""
 
     flow_veh_h: Flow = Field(description="Vehicles that set off")
-    truck_share: Share = Field(0.08, description="Share of vehicles that are trucks")
+    truck_share: Share = Field(default=0.08, description="Share of vehicles that are trucks")
 
 
 class Downstream(Table):
     """The frozen schedule beyond the last site. The road is free after its last value."""
 
-    supply_veh_h: Flow | None = Field(None, description="CTM: most flow past the last site")
-    speed_kmh: Annotated[Profile, _at_most(250)] | None = Field(None, description="SUMO: speed limit after it")
+    supply_veh_h: Flow | None = Field(default=None, description="CTM: most flow past the last site")
+    speed_kmh: Annotated[Profile, _at_most(250)] | None = Field(default=None, description="SUMO: speed limit after it")
 
 
 class Ramp(Table):
     """An on-ramp has a flow; an off-ramp has a share."""
 
     position_m: float = Field(ge=0, description="Where it meets the road, from the first site")
-    flow_veh_h: Annotated[Profile, _at_most(6000)] | None = Field(None, description="On-ramp: vehicles that join")
-    share: Annotated[Profile, _at_most(0.9)] | None = Field(None, description="Off-ramp: share of the flow that leaves")
-    priority: Share = Field(0.25, description="On-ramp: its share of the supply when both roads queue")
+    flow_veh_h: Annotated[Profile, _at_most(6000)] | None = Field(
+        default=None, description="On-ramp: vehicles that join"
+    )
+    share: Annotated[Profile, _at_most(0.9)] | None = Field(
+        default=None, description="Off-ramp: share of the flow that leaves"
+    )
+    priority: Share = Field(default=0.25, description="On-ramp: its share of the supply when both roads queue")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -124,22 +130,24 @@ class Ramp(Table):
 class History(Table):
     """Usual boundaries from other days, for the forecast. What is missing is this day's, smoothed to hourly values."""
 
-    flow_veh_h: Flow | None = Field(None, description="Usual demand")
-    supply_veh_h: Flow | None = Field(None, description="Usual downstream supply")
+    flow_veh_h: Flow | None = Field(default=None, description="Usual demand")
+    supply_veh_h: Flow | None = Field(default=None, description="Usual downstream supply")
 
 
 class Drivers(Table):
     """SUMO's vehicles on a generated road. They follow the Krauss model."""
 
-    speed_factor: float = Field(1.03, ge=0.7, le=1.5, description="Speed limit over the cell's free speed")
-    speed_dev: float = Field(0.04, ge=0, le=0.3, description="Spread of desired speeds")
-    tau_s: float = Field(1.3, ge=1, le=3, description="Cars' time gap")
-    min_gap_m: float = Field(3, ge=0.5, le=12, description="Gap at a standstill; cars are 4.5 m long and trucks 15 m")
-    sigma: float = Field(0.2, ge=0, le=1, description="Dawdling")
-    accel_m_s2: float = Field(2.2, ge=0.5, le=5, description="Cars' acceleration")
-    truck_tau_s: float = Field(1.6, ge=1, le=4, description="Trucks' time gap")
-    truck_speed_kmh: float = Field(88, ge=40, le=130, description="Trucks' top speed")
-    assertive: float = Field(1, ge=0.5, le=3, description="Willingness to change lanes into a short gap")
+    speed_factor: float = Field(default=1.03, ge=0.7, le=1.5, description="Speed limit over the cell's free speed")
+    speed_dev: float = Field(default=0.04, ge=0, le=0.3, description="Spread of desired speeds")
+    tau_s: float = Field(default=1.3, ge=1, le=3, description="Cars' time gap")
+    min_gap_m: float = Field(
+        default=3, ge=0.5, le=12, description="Gap at a standstill; cars are 4.5 m long and trucks 15 m"
+    )
+    sigma: float = Field(default=0.2, ge=0, le=1, description="Dawdling")
+    accel_m_s2: float = Field(default=2.2, ge=0.5, le=5, description="Cars' acceleration")
+    truck_tau_s: float = Field(default=1.6, ge=1, le=4, description="Trucks' time gap")
+    truck_speed_kmh: float = Field(default=88, ge=40, le=130, description="Trucks' top speed")
+    assertive: float = Field(default=1, ge=0.5, le=3, description="Willingness to change lanes into a short gap")
 
 
 class Attached(Table):
@@ -152,13 +160,13 @@ class Attached(Table):
 class Scenario(Table):
     """Everything that a run needs. It cannot be changed; `with_values` makes a changed copy."""
 
-    format: Literal[1] = Field(1, description="Version of this file's format")
-    name: str = Field("scenario", min_length=1, max_length=200, description="Shown in tables and reports")
-    description: str = Field("", max_length=5000, description="What it is, and the source of its data")
-    notes: tuple[str, ...] = Field((), description="Limits of the fit, repeated in each report")
+    format: Literal[1] = Field(default=1, description="Version of this file's format")
+    name: str = Field(default="scenario", min_length=1, max_length=200, description="Shown in tables and reports")
+    description: str = Field(default="", max_length=5000, description="What it is, and the source of its data")
+    notes: tuple[str, ...] = Field(default=(), description="Limits of the fit, repeated in each report")
     time: Time
     fleet: Fleet = Fleet()
-    station: Annotated[tuple[Station, ...], _LIST] = Field((Station(),), min_length=1, max_length=20)
+    station: Annotated[tuple[Station, ...], _LIST] = Field(default=(Station(),), min_length=1, max_length=20)
     price: Price = Price()
     game: Game = Game()
     loops: Loops = Loops()
@@ -166,7 +174,7 @@ class Scenario(Table):
     road: RoadTable
     drivers: Drivers = Drivers()
     demand: Demand
-    ramps: tuple[Ramp, ...] = Field((), max_length=2 * MAX_CELLS)
+    ramps: tuple[Ramp, ...] = Field(default=(), max_length=2 * MAX_CELLS)
     downstream: Downstream = Downstream()
     twin: Twin | None = None
     history: History = History()

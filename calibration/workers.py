@@ -1,0 +1,133 @@
+"""Running many jobs side by side. Each process holds one simulation at a time, as libsumo requires."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, Protocol, TypeVar
+
+from pevflow.sumo_networks.errors import InputError, SimulationError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+MAX_JOBS = 256
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TICK_S = 0.3
+_GRACE_S = 3.0
+
+
+class Workers(Protocol):
+    @property
+    def count(self) -> int:
+        """How many jobs run at once."""
+
+    def each(
+        self, function: Callable[[_Item], _Result], items: Iterable[_Item], tick: Callable[[], None] | None = None
+    ) -> Generator[tuple[_Item, _Result | Exception], None, None]:
+        """Each item with its result or its exception, as they finish. `tick` is called while waiting."""
+
+
+@contextlib.contextmanager
+def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """`jobs` local processes, by default one per core. None of them outlives the block, or this process."""
+    import loky
+
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs = {jobs}: give a number from 1 to {MAX_JOBS}.")
+    workers = LocalWorkers(jobs or loky.cpu_count())
+    try:
+        yield workers
+    finally:
+        workers.close()
+
+
+def all_of(workers: Workers, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """The results in the order of the items. The first failure is raised."""
+    results: dict[int, _Result] = {}
+    for (index, _), result in workers.each(lambda pair: function(pair[1]), enumerate(items)):
+        if isinstance(result, Exception):
+            raise result
+        results[index] = result
+    return [results[index] for index in sorted(results)]
+
+
+class LocalWorkers:
+    """One single-process pool per slot, so that a process that dies takes only its own job with it."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._idle: list[tuple[Any, int]] = []
+        self._busy: dict[Future[Any], tuple[tuple[Any, int], Any]] = {}
+
+    def each(
+        self, function: Callable[[_Item], _Result], items: Iterable[_Item], tick: Callable[[], None] | None = None
+    ) -> Generator[tuple[_Item, _Result | Exception], None, None]:
+        waiting = list(items)[::-1]
+        try:
+            while waiting or self._busy:
+                while waiting and len(self._busy) < self.count:
+                    slot, item = self._idle.pop() if self._idle else _start(), waiting.pop()
+                    self._busy[slot[0].submit(function, item)] = slot, item
+                for future in wait(self._busy, _TICK_S, FIRST_COMPLETED).done:
+                    yield self._collect(future)
+                if tick:
+                    tick()
+        finally:
+            self._stop_busy()
+
+    def close(self) -> None:
+        self._stop_busy()
+        for pool, _ in self._idle:
+            pool.shutdown(kill_workers=True)
+        self._idle = []
+
+    def _collect(self, future: "Future[Any]") -> tuple[Any, Any]:
+        import loky
+
+        slot, item = self._busy.pop(future)
+        error = future.exception()
+        if isinstance(error, loky.process_executor.TerminatedWorkerError):
+            slot[0].shutdown(kill_workers=True)
+            return item, SimulationError("The process that ran SUMO was killed, or ran out of memory.")
+        self._idle.append(slot)
+        return item, error or future.result()
+
+    def _stop_busy(self) -> None:
+        """Ask first, so that each job can end its SUMO and remove its files."""
+        for (_, pid), _ in self._busy.values():
+            with contextlib.suppress(OSError):
+                os.kill(pid, signal.SIGTERM)
+        wait(self._busy, _GRACE_S)
+        for (pool, _), _ in self._busy.values():
+            pool.shutdown(kill_workers=True)
+        self._busy = {}
+
+
+def _start() -> tuple[Any, int]:
+    import loky
+
+    pool = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return pool, pool.submit(os.getpid).result()
+
+
+def _prepare(parent: int) -> None:
+    """Ctrl-C is the parent's business. A worker stops when told to, or when its parent has gone."""
+
+    def stop(*_: object) -> None:
+        raise SystemExit(1)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_TICK_S)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, stop)
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,8 @@
+"""The same as `pevflow run`, with the same options."""
+
+import sys
+
+from pevflow.study.cli import main
+
+if __name__ == "__main__":
+    main(["run", *sys.argv[1:]])

@@ -1,0 +1,126 @@
+"""`run`: every policy on every engine and seed, side by side, into one result folder."""
+
+import contextlib
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pevflow.calibration.progress import progress_bar
+from pevflow.calibration.workers import Workers, open_workers
+from pevflow.controller.interface import Estimator
+from pevflow.plugin.session import Backend
+from pevflow.study.choices import Policies, engines_of, policies_of, seeds_of
+from pevflow.study.folders import claim_folder, new_folder
+from pevflow.study.job import PROGRESS_FILE, Job, execute_into
+from pevflow.study.results import Results, save_summary
+from pevflow.sumo_networks.errors import InputError, SimulationError, describe, suggestion
+from pevflow.sumo_networks.programs import check_sumo
+from pevflow.sumo_networks.scenario import Scenario
+from pevflow.sumo_networks.scenario_file import load_scenario
+from pevflow.sumo_networks.scenario_text import save_scenario
+
+_OUTPUTS = ("summary.json", "report.html", "figures", "runs")
+_WEIGHT = {"sumo": 1.0, "ctm": 0.05}
+
+
+def run(
+    scenario: str | Path | Scenario = "a13",
+    out: str | Path | None = None,
+    *,
+    engine: str | None = None,
+    policies: Policies | None = None,
+    seeds: int | Iterable[int] | None = None,
+    values: Mapping[str, object] | None = None,
+    estimator: Estimator | None = None,
+    backend: Backend = "libsumo",
+    gui: bool = False,
+    jobs: int | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: bool = True,
+) -> Results:
+    """Run a scenario, with `values` set in it, and write the results to `out` or to a new folder in results/.
+
+    By default `none`, `flat` and `congestion` run on both engines with seeds 1 to 3; with `gui`, `congestion` runs
+    once in SUMO. `policies` may map names to your own policy objects.
+    """
+    source, scenario = scenario, load_scenario(scenario, values)
+    if backend not in get_args(Backend):
+        raise InputError(f"There is no backend '{backend}'. {suggestion(backend, get_args(Backend))}")
+    defaults = ("sumo", "congestion", 1) if gui else ("both", ("none", "flat", "congestion"), 3)
+    engines = engines_of(defaults[0] if engine is None else engine)
+    planned = [
+        Job(scenario, name, policy, seed, backend, gui and name == "sumo", own, estimator)
+        for name in engines
+        for seed in seeds_of(defaults[2] if seeds is None else seeds)
+        for policy, own in policies_of(defaults[1] if policies is None else policies).items()
+    ]
+    if gui and "sumo" not in engines:
+        raise InputError("The window shows SUMO, so --gui cannot go with --engine ctm. Leave one out.")
+    if "sumo" in engines:
+        check_sumo(gui)
+    with open_workers(1 if gui else jobs) as workers:
+        folder = new_folder(scenario.name) if out is None else _claim(Path(out), source, overwrite)
+        save_scenario(scenario, folder / "scenario.toml")
+        with progress_bar(f"Running {scenario.name}", progress) as show:
+            _execute_all(planned, folder, workers, show)
+    if report:
+        from pevflow.study.report import write_report
+
+        write_report(folder)
+    return Results(folder)
+
+
+def _claim(out: Path, source: object, overwrite: bool) -> Path:
+    if isinstance(source, str | Path) and out.resolve() in (Path(source).resolve(), Path(source).resolve().parent):
+        if (out / "scenario.toml").exists() and not (out / "summary.json").exists():
+            raise InputError(f"{out}: the results would replace the scenario in this folder. Choose another.")
+    return claim_folder(out, overwrite, _OUTPUTS)
+
+
+def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable[[float, str], None]) -> None:
+    """A run's folder gets its name when it is whole, and the summary is rewritten after each."""
+    finished: dict[int, dict[str, Any]] = {}
+    failures: dict[int, Exception] = {}
+    partial = [folder.resolve() / "runs" / f"{job.engine}-{job.policy}-{job.seed}.partial" for job in jobs]
+
+    def share(index: int) -> float:
+        with contextlib.suppress(OSError, ValueError):
+            return (
+                1.0 if index in finished or index in failures else float((partial[index] / PROGRESS_FILE).read_text())
+            )
+        return 0.0
+
+    def tick() -> None:
+        done = sum(_WEIGHT[job.engine] * share(index) for index, job in enumerate(jobs))
+        show(done / sum(_WEIGHT[job.engine] for job in jobs), f"{len(finished)} of {len(jobs)} runs")
+
+    tasks = list(zip(range(len(jobs)), jobs, partial, strict=True))
+    try:
+        with contextlib.closing(workers.each(lambda task: execute_into(*task[1:]), tasks, tick)) as results:
+            for (index, _, path), result in results:
+                if isinstance(result, Exception):
+                    failures[index] = result
+                    shutil.rmtree(path, ignore_errors=True)
+                    if not isinstance(result, SimulationError):
+                        raise result
+                    continue
+                finished[index] = result | {"dir": f"runs/{path.rename(path.with_suffix('')).name}"}
+                save_summary(folder, jobs[0].scenario, [finished[key] for key in sorted(finished)], len(jobs))
+                if not result["complete"]:  # The user has closed the window.
+                    break
+    except (KeyboardInterrupt, OSError) as error:
+        error.add_note(_kept(len(finished), len(jobs), folder))
+        raise
+    finally:
+        for path in partial:
+            shutil.rmtree(path, ignore_errors=True)
+    if failures:
+        index = min(failures)
+        failed = f"{len(failures)} of {len(jobs)} runs failed, first {partial[index].stem}: {describe(failures[index])}"
+        raise SimulationError(f"{failed}\n{_kept(len(finished), len(jobs), folder)}")
+
+
+def _kept(finished: int, planned: int, folder: Path) -> str:
+    return f"{finished} of {planned} runs had finished" + (f", and are kept in {folder}." if finished else ".")
