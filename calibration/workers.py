@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, Protocol, TypeVar
 
 from pevflow.sumo_networks.errors import InputError, SimulationError
@@ -16,6 +16,9 @@ _Result = TypeVar("_Result")
 
 MAX_JOBS = 256
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NEVER_RECYCLE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+"""loky takes 300 MB of growth for a leak and replaces the process. Loading SUMO and the compiler takes that much."""
+_KILLED = "The process that ran the job was killed, or ran out of memory."
 _TICK_S = 0.3
 _GRACE_S = 3.0
 
@@ -33,25 +36,32 @@ class Workers(Protocol):
 
 @contextlib.contextmanager
 def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    """`jobs` local processes, by default one per core. None of them outlives the block, or this process."""
+    """`jobs` local processes, by default one per core. None of them outlives the block, or this process.
+
+    With `scheduler` they are the workers of that dask cluster, and `jobs` limits how many are used at once.
+    """
     import loky
 
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs = {jobs}: give a number from 1 to {MAX_JOBS}.")
-    workers = LocalWorkers(jobs or loky.cpu_count())
-    try:
-        yield workers
-    finally:
-        workers.close()
+    if scheduler is None:
+        with contextlib.closing(LocalWorkers(jobs or loky.cpu_count())) as workers:
+            yield workers
+    else:
+        from pevflow.calibration.cluster import ClusterWorkers
+
+        with contextlib.closing(ClusterWorkers(scheduler, jobs)) as cluster:
+            yield cluster
 
 
 def all_of(workers: Workers, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """The results in the order of the items. The first failure is raised."""
     results: dict[int, _Result] = {}
-    for (index, _), result in workers.each(lambda pair: function(pair[1]), enumerate(items)):
-        if isinstance(result, Exception):
-            raise result
-        results[index] = result
+    with contextlib.closing(workers.each(lambda pair: function(pair[1]), enumerate(items))) as finished:
+        for (index, _), result in finished:
+            if isinstance(result, Exception):
+                raise result
+            results[index] = result
     return [results[index] for index in sorted(results)]
 
 
@@ -70,8 +80,7 @@ class LocalWorkers:
         try:
             while waiting or self._busy:
                 while waiting and len(self._busy) < self.count:
-                    slot, item = self._idle.pop() if self._idle else _start(), waiting.pop()
-                    self._busy[slot[0].submit(function, item)] = slot, item
+                    self._submit(function, waiting.pop())
                 for future in wait(self._busy, _TICK_S, FIRST_COMPLETED).done:
                     yield self._collect(future)
                 if tick:
@@ -85,16 +94,28 @@ class LocalWorkers:
             pool.shutdown(kill_workers=True)
         self._idle = []
 
+    def _submit(self, function: Callable[[_Item], object], item: _Item) -> None:
+        while self._idle:
+            slot = self._idle.pop()
+            try:
+                slot[0].submit(os.getpid).result()
+                break
+            except BrokenExecutor:  # It was killed while it had no job.
+                slot[0].shutdown(kill_workers=True)
+        else:
+            slot = _start()
+        self._busy[slot[0].submit(function, item)] = slot, item
+
     def _collect(self, future: "Future[Any]") -> tuple[Any, Any]:
-        import loky
+        from loky.process_executor import TerminatedWorkerError
 
         slot, item = self._busy.pop(future)
         error = future.exception()
-        if isinstance(error, loky.process_executor.TerminatedWorkerError):
+        if isinstance(error, BrokenExecutor | SystemExit):
             slot[0].shutdown(kill_workers=True)
-            return item, SimulationError("The process that ran SUMO was killed, or ran out of memory.")
+            return item, SimulationError(_KILLED) if isinstance(error, TerminatedWorkerError | SystemExit) else error
         self._idle.append(slot)
-        return item, error or future.result()
+        return item, future.result() if error is None else error
 
     def _stop_busy(self) -> None:
         """Ask first, so that each job can end its SUMO and remove its files."""
@@ -110,7 +131,7 @@ class LocalWorkers:
 def _start() -> tuple[Any, int]:
     import loky
 
-    pool = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD | _NEVER_RECYCLE)
     return pool, pool.submit(os.getpid).result()
 
 
