@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +18,7 @@ from pevflow.sumo_networks.profiles import clock
 
 # The palette of Okabe and Ito, which stays distinct under each kind of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-BLACK, GREY = "#222222", "#808080"
+BLACK, GREY, UNKNOWN = "#222222", "#808080", "#bbbbbb"
 ENGINE_COLOURS = {"sumo": BLUE, "ctm": VERMILION}
 ENGINE_NAMES = {"sumo": "SUMO", "ctm": "CTM"}
 SPEED_MAP, DENSITY_MAP, ERROR_MAP = "magma", "viridis", "RdBu_r"
@@ -59,14 +59,14 @@ def panels(
     double the time to draw.
     """
     pitch_in = _TITLE_IN + height_in + _BOTTOM_IN
-    total_in, right_in = _LEGEND_IN + rows * pitch_in, _BAR_IN + 0.1 if bar else 0.25
+    total_in, right_in = _LEGEND_IN + rows * pitch_in, _BAR_IN + 0.2 if bar else 0.25
     width_in = (_WIDTH_IN - left_in - right_in - (columns - 1) * _GAP_IN) / columns
     figure, axes = Figure(figsize=(_WIDTH_IN, total_in)), np.empty((rows, columns), dtype=object)
     for row, column in np.ndindex(rows, columns):
         x_in, y_in = left_in + column * (width_in + _GAP_IN), (rows - 1 - row) * pitch_in + _BOTTOM_IN
         panel = figure.add_axes((x_in / _WIDTH_IN, y_in / total_in, width_in / _WIDTH_IN, height_in / total_in))
-        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         # Fixed places spare matplotlib from measuring every tick label.
         panel.xaxis.set_label_coords(0.5, -0.27 / height_in)
         panel.yaxis.set_label_coords(-0.5 / width_in, 0.5)
@@ -102,7 +102,7 @@ def clock_axis(panel: Axes, begin_s: float, end_s: float) -> None:
 
 def scale(colours: str, low: float, high: float) -> ScalarMappable:
     """A colour scale that maps can share. Unknown values are grey."""
-    return ScalarMappable(Normalize(low, max(high, low + 1)), colormaps[colours].with_extremes(bad="#bbbbbb"))
+    return ScalarMappable(Normalize(low, max(high, low + 1)), colormaps[colours].with_extremes(bad=UNKNOWN))
 
 
 def time_space_map(panel: Axes, edges_s: ArrayLike, edges_m: ArrayLike, values: ArrayLike, on: ScalarMappable) -> None:
@@ -110,7 +110,7 @@ def time_space_map(panel: Axes, edges_s: ArrayLike, edges_m: ArrayLike, values: 
     times_s, places_km = np.asarray(edges_s, dtype=float), np.asarray(edges_m, dtype=float) / 1000
     if np.size(values):
         shades = np.ma.masked_invalid(np.asarray(values, dtype=float).T)
-        panel.pcolormesh(times_s, places_km, shades, cmap=on.cmap, norm=on.norm, rasterized=True)
+        panel.pcolormesh(times_s, places_km, shades, cmap=on.cmap, rasterized=True).set_norm(on.norm)
     clock_axis(panel, times_s[0], times_s[-1])
     panel.set_ylim(places_km[0], places_km[-1])
     panel.set_ylabel("Position, km")
@@ -120,4 +120,5 @@ def colour_bar(figure: Figure, beside: Sequence[Axes], on: ScalarMappable, label
     """A bar in the right margin, as high as the given panels together."""
     low, high = min(panel.get_position().y0 for panel in beside), max(panel.get_position().y1 for panel in beside)
     bar = figure.add_axes((1 - _BAR_IN / _WIDTH_IN + 0.005, low, 0.014, high - low))
-    figure.colorbar(on, cax=bar, label=label, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ticks = None if isinstance(on.norm, BoundaryNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
+    figure.colorbar(on, cax=bar, label=label, ticks=ticks)
