@@ -57,12 +57,17 @@ def play(
         if reply is not None and (reply.stops or plans[i].stops):
             if unserved[i]:
                 plans[i], unserved[i], content = reply, False, 1
-            elif cost(drivers[i], offer, room.merging, plans[i]) - reply.cost >= offer.game.epsilon:
+            elif _gain(drivers[i], offer, room, plans[i], reply) >= offer.game.epsilon:
                 if on_move:
                     on_move(plans.copy(), [*plans[:i], reply, *plans[i + 1 :]])
                 plans[i], moves, content = reply, moves + 1, 1
         occupy(room, offer, plans[i], 1)
     return Equilibrium(plans, unserved, moves, -(-turns // max(1, len(drivers))))
+
+
+def _gain(driver: Driver, offer: Offer, room: Room, held: Plan, reply: Plan) -> float:
+    """Both plans are priced by one formula. A solver's own figure can be too low, and the game would never end."""
+    return cost(driver, offer, room.merging, held) - cost(driver, offer, room.merging, reply)
 
 
 def occupy(room: Room, offer: Offer, plan: Plan, count: int) -> None:

@@ -33,6 +33,8 @@ def build_model(driver: Driver, offer: Offer, room: Room) -> Any:
     rules.add(x[horizon] >= driver.needed_soc)
     rules.add(sum(merges[t] for t in slots) == 1)
     rules.add(1 - merges[0] <= room.bays)
+    if driver.must_charge:  # However small the need, which the solver's tolerance would otherwise swallow.
+        rules.add(merges[0] == 0)
     for t in slots:
         rules.add(x[t + 1] == x[t] + station.efficiency / driver.battery_kwh * u[t])
         rules.add(u[t] >= least_kwh * delta[t])
@@ -71,7 +73,10 @@ def milp_response(driver: Driver, offer: Offer, room: Room, solver: str = "glpk"
     slots = range(offer.game.horizon_slots)
     charging = [t for t in slots if model.delta[t].value > 0.5]
     energy_kwh = np.array([model.u[t].value if t in charging else 0.0 for t in slots])
-    # The solver meets limits only within its tolerance, and the ledger holds them exactly.
+    # The solver meets limits, and whole numbers, only within its tolerance. The ledger and the cost need them exact.
     energy_kwh = np.minimum(energy_kwh, np.maximum(room.energy_kwh, 0))
+    for t in slots:
+        model.u[t].set_value(float(energy_kwh[t]), skip_validation=True)
+        model.theta[t].set_value(round(model.theta[t].value))
     first, leave = (charging[0], charging[-1] + 1) if charging else (0, 0)
     return Plan(first, leave, energy_kwh, pyo.value(model.cost) / _COST_SCALE)

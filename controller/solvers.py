@@ -18,6 +18,8 @@ def available(solver: str) -> bool:
     """Whether Pyomo can run the solver of this name."""
     if solver == "glpk":
         return True
+    if solver not in pyo.SolverFactory:  # Pyomo would take any other name for a program, and run it.
+        return False
     log = logging.getLogger("pyomo")
     level = log.level
     log.setLevel(logging.CRITICAL)
@@ -36,9 +38,11 @@ def solve(model: Any, solver: str) -> bool:
         engine.options["mip_rel_gap"] = 0
     results = engine.solve(model, load_solutions=False)
     condition = results.solver.termination_condition
-    # Pyomo reports `other` when glpsol's presolver finds that there is no solution.
-    if condition in _INFEASIBLE or (solver == "glpk" and condition == pyo.TerminationCondition.other):
+    if condition in _INFEASIBLE:
         return False
+    if solver == "glpk" and condition == pyo.TerminationCondition.other:
+        # Pyomo says this both when glpsol fails and for some ways in which it finds no solution. The library can tell.
+        return _solve_with_library(model)
     if condition != pyo.TerminationCondition.optimal:
         raise RuntimeError(f"The solver {solver} ended with '{condition}'.")
     model.solutions.load_from(results)
