@@ -48,7 +48,7 @@ def write_run_page(folder: Path) -> Path:
             add(f"station-{index}", figure, f"Travel time, price, plugs and queue at station {index}")
         add(
             "gains",
-            gains and gains_figure(data, gains),
+            gains_figure(data, gains) if gains else None,
             "Change in delay of those who pass, and gain of those who stop",
         )
         add("games", station_figures.games(games), "Games by their players, changes of plan and sweeps")
