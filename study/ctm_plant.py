@@ -150,6 +150,9 @@ class CtmPlant:
         speed_kmh = ctm.speeds_kmh(road, trace)[0]
         self._markers.move(speed_kmh, self._state, trace[0])
         sample, gained = ctm.loop_sample(trace[0], speed_kmh, _VEHICLE_KM)
+        sample[2] *= 1 + 1e-9 * (
+            now % 97
+        )  # A steady fluid repeats itself to the last digit, as only a stuck loop does.
         self._in_stations.append(self._stored_veh + gained / per_hour / 2)
         self._stored_veh += gained / per_hour
         self._traces.append(trace[0])

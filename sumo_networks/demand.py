@@ -33,7 +33,7 @@ def vehicles_of(scenario: Scenario, seed: int) -> Vehicles:
     depart_s, origin = np.concatenate(times), np.repeat(list(flows), [len(part) for part in times])
     order = np.argsort(depart_s, kind="stable")
     depart_s, origin = depart_s[order], origin[order]
-    truck = random.random(len(depart_s)) < scenario.demand.truck_share
+    truck = _trucks(len(depart_s), scenario.demand.truck_share, random)
     drivers = {i: draw_driver(scenario.fleet, seed, str(i)) for i in np.flatnonzero(~truck).tolist()}
     pevs = {i: driver for i, driver in drivers.items() if driver}
     return Vehicles(depart_s, origin, _destinations(scenario, depart_s, origin, random), truck, pevs)
@@ -45,6 +45,13 @@ def _departures_s(flow: Profile, scenario: Scenario, random: np.random.Generator
     count = int(total[-1] + 1e-6)
     departures: Floats = np.interp(np.arange(count) + random.random(count), total, seconds)
     return np.floor(departures * 100) / 100
+
+
+def _trucks(count: int, share: float, random: np.random.Generator) -> Flags:
+    """Every 50 vehicles hold their share, in random order. A queue adds up any lasting excess of trucks."""
+    blocks = -(-count // 50)
+    due = np.diff(np.floor(random.random() + share * np.arange(50 * blocks + 1))).reshape(blocks, 50)
+    return np.asarray(random.permuted(due, axis=1).ravel()[:count] > 0)
 
 
 def _destinations(scenario: Scenario, depart_s: Floats, origin: Ints, random: np.random.Generator) -> Ints:

@@ -33,13 +33,13 @@ class _Plain:
         attributes = {"id": name, "from": ends[0], "to": ends[1], "numLanes": 1, "speed": kmh / 3.6, "priority": 1}
         self.edges.append(element("edge", attributes | {"length": length_m, "shape": _shape(shape)}))
 
-    def connect(self, before: str, lane: int, after: str, to_lane: int, length_m: float | None = 0.1) -> None:
-        """Junctions on the mainline have no length to speak of, so that cells are as long as the scenario says."""
-        attributes = {"from": before, "to": after, "fromLane": lane, "toLane": to_lane, "length": length_m}
+    def connect(self, before: str, lane: int, after: str, to_lane: int) -> None:
+        attributes = {"from": before, "to": after, "fromLane": lane, "toLane": to_lane}
         self.connections.append(element("connection", attributes))
 
 
 def write_network(scenario: Scenario, path: Path) -> None:
+    """Junctions have no lanes of their own, so cells are as long as the scenario says, and SUMO runs faster."""
     plain, road = _Plain(), segments(scenario)
     _mainline(plain, scenario, road)
     for i in range(len(scenario.ramps)):
@@ -52,7 +52,9 @@ def write_network(scenario: Scenario, path: Path) -> None:
         write_xml(folder / "edg.xml", "edges", plain.edges)
         write_xml(folder / "con.xml", "connections", plain.connections)
         options = "-n nod.xml -e edg.xml -x con.xml -o net.xml --no-turnarounds --offset.disable-normalization"
-        options += " --junctions.limit-turn-speed -1 --junctions.minimal-shape --xml-validation never"
+        options += (
+            " --junctions.limit-turn-speed -1 --junctions.minimal-shape --no-internal-links --xml-validation never"
+        )
         run_program("netconvert", options.split(), folder)
         path.write_bytes((folder / "net.xml").read_bytes())
 
@@ -112,8 +114,8 @@ def _station(plain: _Plain, scenario: Scenario, road: list[Segment], index: int)
         aisle, row = f"{name}_aisle{k}", fork[1] - _AISLE_SPACING_M * k
         shape = [fork, (fork[0] + slip / 3, row), (zipper[0] - slip / 3, row), zipper]
         plain.side_road(aisle, (f"{name}_fork", f"{name}_zipper"), shape, AISLE_M, _AISLE_KMH)
-        plain.connect(f"{name}_in", 0, aisle, 0, None)
-        plain.connect(aisle, 0, f"{name}_out", 0, None)
+        plain.connect(f"{name}_in", 0, aisle, 0)
+        plain.connect(aisle, 0, f"{name}_out", 0)
 
 
 def _shape(points: list[_Point]) -> str:

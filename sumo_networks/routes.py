@@ -13,6 +13,7 @@ CAR_M, TRUCK_M = 4.5, 15.0
 def write_routes(scenario: Scenario, seed: int, path: Path) -> None:
     """Cars enter behind the last one in the emptiest lane, at its speed. Any other way, entering is a bottleneck."""
     vehicles, lines = vehicles_of(scenario, seed), _types(scenario.drivers)
+    right_lane_fits = scenario.demand.truck_share * scenario.lanes[0] < 0.5
     trips = list(zip(vehicles.origin.tolist(), vehicles.destination.tolist(), strict=True))
     for origin, destination in sorted(set(trips)):
         edges = " ".join(_edges(scenario, origin, destination))
@@ -21,7 +22,10 @@ def write_routes(scenario: Scenario, seed: int, path: Path) -> None:
         zip(vehicles.depart_s.tolist(), vehicles.truck.tolist(), trips, strict=True)
     ):
         kind = "truck" if truck else "pev" if i in vehicles.pevs else "car"
-        entry = 'departLane="free" departSpeed="last" departPos="last"' if origin == MAINLINE else 'departSpeed="max"'
+        lane = "first" if truck and right_lane_fits else "free"
+        entry = (
+            f'departLane="{lane}" departSpeed="last" departPos="last"' if origin == MAINLINE else 'departSpeed="max"'
+        )
         lines.append(
             f'<vehicle id="{i}" type="{kind}" route="from{origin}to{destination}" depart="{depart_s}" {entry}/>'
         )

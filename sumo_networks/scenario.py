@@ -81,7 +81,7 @@ class Cells(Table):
     )
     lanes: Annotated[tuple[Annotated[int, Field(ge=1, le=10)], ...], _LIST] = Field(description="Through lanes")
     sites: tuple[str, ...] = Field(default=(), description="Names of the loop sites, one more than there are cells")
-    approach_m: float = Field(default=1200, ge=700, le=20_000, description="Road before the first site")
+    approach_m: float = Field(default=1000, ge=700, le=20_000, description="Road before the first site")
 
 
 class RoadTable(Diagram, Cells):
