@@ -60,9 +60,6 @@ class Ledger:
         due = self._reaching(start + count)[_RELEASES, max(0, start) : max(0, start + count)]
         return due if start >= 0 else np.concatenate([np.zeros(count - len(due)), due])
 
-    def power_kw(self, time: int) -> float:
-        return max(0.0, float(self._reaching(time + 1)[_POWER, time]))
-
     def _reaching(self, end: int) -> Floats:
         if end > self._book.shape[1]:
             self._book = np.pad(self._book, ((0, 0), (0, end)))

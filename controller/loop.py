@@ -9,6 +9,7 @@ import numpy as np
 from pevflow.controller import ctm
 from pevflow.controller.arrays import Floats
 from pevflow.controller.ctm import Inputs, Road
+from pevflow.controller.fleet import Driver
 from pevflow.controller.forecast import Forecast, Forecaster
 from pevflow.controller.interface import Estimate, Estimator, Readings, StationEvents, StationOrders
 from pevflow.controller.kalman import KalmanEstimator
@@ -69,6 +70,7 @@ class Controller:
         self._forecaster = Forecaster(road, setup.history, game.interval_s, foresight=setup.control.foresight)
         pricing = make_policy(policy, setup.fleet) if isinstance(policy, str) else policy
         self.operators = [Operator(i, s, setup.price, game, road, pricing) for i, s in enumerate(setup.stations)]
+        self._in_driving_order = sorted(self.operators, key=lambda op: op.station.position_m)
         self._per_minute = RECORD_S // game.interval_s
         reach_s = max(game.horizon_slots * game.slot_s + LONGEST_LEAD_S / 3, 60 * LEADS_MIN[-1])
         self._horizon = int(reach_s // game.interval_s)
@@ -96,8 +98,8 @@ class Controller:
             self._observe(reading)
         orders = [op.forecourt.advance(self._now, seen) for op, seen in zip(self.operators, events, strict=True)]
         caught_up, forecast = self._forecast()
-        for operator, seen, order in zip(self.operators, events, orders, strict=True):
-            operator.decide(self._now, self.time_s, forecast, seen, order)
+        for op in self._in_driving_order:
+            op.decide(self._now, self.time_s, forecast, self._free(events[op.index].approaching), orders[op.index])
         if self._now and self._now % self._per_minute == 0:
             self._record(caught_up, forecast)
         self._now += 1
@@ -107,6 +109,10 @@ class Controller:
         """Close the accounts of stops that are still under way."""
         for operator in self.operators:
             operator.forecourt.settle(self._now - 1)
+
+    def _free(self, approaching: list[tuple[Driver, float]]) -> list[tuple[Driver, float]]:
+        """Stations may be so close that a car bound for one is already near the next. It cannot plan two stops."""
+        return [player for player in approaching if not any(op.forecourt.holds(player[0].id) for op in self.operators)]
 
     def _observe(self, readings: Readings) -> None:
         self.estimate, self._baseline = self._estimator.update(readings), self._naive.update(readings)
@@ -153,7 +159,8 @@ class Controller:
         for op in self.operators:
             if active := op.forecourt.active:
                 stay = round(sum(v.planned_release - v.planned_arrival for v in active.values()) / len(active))
-                flow_veh_h = self._forecaster.station_inflow_veh_h[op.exit_cell]
+                in_cell = sum(len(o.forecourt.active) for o in self.operators if o.exit_cell == op.exit_cell)
+                flow_veh_h = self._forecaster.station_inflow_veh_h[op.exit_cell] * (len(active) / in_cell)
                 flow_veh_h = min(flow_veh_h, op.station.bays * 3600 / (stay * forecast.interval_s))
                 inputs.sides[:, ctm.TO_STATION, op.exit_cell] += flow_veh_h
                 inputs.sides[stay + 2 * op.access_intervals :, ctm.FROM_STATION, op.merge_cell] += flow_veh_h

@@ -10,7 +10,7 @@ from pevflow.controller.ctm import CRAWL_KMH, Road, cell_at
 from pevflow.controller.fleet import Driver
 from pevflow.controller.forecast import Forecast
 from pevflow.controller.game import best_response, play
-from pevflow.controller.interface import DECISION_M, StationEvents, StationOrders
+from pevflow.controller.interface import DECISION_M, StationOrders
 from pevflow.controller.plans import Offer
 from pevflow.controller.prices import LONGEST_LEAD_S, FlatPrice, Outlook, PricePolicy, Prices
 from pevflow.controller.settings import Game, Price, Station
@@ -49,14 +49,21 @@ class Operator:
         self.forecourt = Forecourt(station, game, self._price.base_eur_kwh)
         self.records: list[StationRecord] = []
 
-    def decide(self, now: int, time_s: float, forecast: Forecast, events: StationEvents, orders: StationOrders) -> None:
+    def decide(
+        self,
+        now: int,
+        time_s: float,
+        forecast: Forecast,
+        approaching: list[tuple[Driver, float]],
+        orders: StationOrders,
+    ) -> None:
         """Price this interval, and add those who choose to stop to the orders."""
         forecourt = self.forecourt
-        outlook = self._outlook(now, time_s, forecast, max((m for _, m in events.approaching), default=DECISION_M))
+        outlook = self._outlook(now, time_s, forecast, max((m for _, m in approaching), default=DECISION_M))
         prices = (self._policy or FlatPrice()).prices(outlook)
         billed, announced = self._bounded(prices)
         forecourt.note_price(billed)
-        drivers = [driver for driver, _ in events.approaching]
+        drivers = [driver for driver, _ in approaching]
         moves, sweeps = self._play(now, drivers, outlook, announced, prices.guaranteed, orders) if drivers else (0, 0)
         self.records.append(
             StationRecord(
@@ -87,7 +94,7 @@ class Operator:
             station=self.station,
             price=self._price,
             game=game,
-            load_kw=ledger.power_kw(now),
+            load_kw=self.forecourt.load_kw,
             extra_time_min=float(extra_min[0]),
             forecast_extra_time_min=extra_min[1:],
             extra_travel_h=forecast.extra_travel_h(self.merge_cell, starts),

@@ -58,6 +58,16 @@ class Forecourt:
         self.charging = self.waiting = 0
         self._agenda: defaultdict[int, list[Visit]] = defaultdict(list)
         self._billed: list[float] = []
+        self._drawing_kw: dict[str, float] = {}
+
+    @property
+    def load_kw(self) -> float:
+        """What the cars draw now. The ledger also holds power for those that are late."""
+        return sum(self._drawing_kw.values(), 0.0)
+
+    def holds(self, vehicle: str) -> bool:
+        """Whether the car has a stop here that it has not finished."""
+        return vehicle in self.active and self.active[vehicle].phase != "rejoining"
 
     def admit(self, visit: Visit, plan: Plan, origin: int) -> None:
         """Book a stop whose slot 0 begins at `origin`."""
@@ -101,7 +111,7 @@ class Forecourt:
             if step == 0:
                 visit.phase, self.waiting, self.charging = "charging", self.waiting - 1, self.charging + 1
             if step == 0 or visit.power_kw[step] != visit.power_kw[step - 1]:
-                orders.power_kw[visit.driver.id] = float(visit.power_kw[step])
+                orders.power_kw[visit.driver.id] = self._drawing_kw[visit.driver.id] = float(visit.power_kw[step])
             self._agenda[now + self._per_slot].append(visit)
         return orders
 
@@ -137,6 +147,7 @@ class Forecourt:
             self.ledger.reserve(visit.start, visit.power_kw, -1)
             if len(taken_kw):
                 self.ledger.reserve(visit.start, taken_kw)
+        self._drawing_kw.pop(visit.driver.id, None)
         self.charging -= visit.phase == "charging"
         self.waiting -= visit.phase == "waiting"
         energy_kwh, span = taken_kw * self._interval_s / 3600, slice(visit.start, visit.start + len(taken_kw))

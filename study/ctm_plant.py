@@ -1,6 +1,5 @@
 """The CTM as the plant. Traffic is a fluid, and each PEV is a marker that moves with it."""
 
-import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -93,8 +92,7 @@ class CtmPlant:
         self._in_bays = [0] * len(stations)
         self._delivered_kwh, self._peak_plugs, self._peak_bays = 0.0, 0, 0
         self._traces: list[Floats] = []
-        self._in_stations: list[float] = []
-        self._stored_veh = self._simulator_s = 0.0
+        self._stored_veh = self._merge_wait_veh_h = self._simulator_s = 0.0
         self._last_arrival = int(np.flatnonzero(np.append(1, self._inputs.demand_veh_h))[-1])
 
     @property
@@ -150,10 +148,9 @@ class CtmPlant:
         speed_kmh = ctm.speeds_kmh(road, trace)[0]
         self._markers.move(speed_kmh, self._state, trace[0])
         sample, gained = ctm.loop_sample(trace[0], speed_kmh, _VEHICLE_KM)
-        sample[2] *= 1 + 1e-9 * (
-            now % 97
-        )  # A steady fluid repeats itself to the last digit, as only a stuck loop does.
-        self._in_stations.append(self._stored_veh + gained / per_hour / 2)
+        # A steady fluid repeats itself to the last digit, as only a stuck loop does.
+        sample[2] *= 1 + 1e-9 * (now % 97)
+        self._merge_wait_veh_h += sum(self._state[ctm.MERGING].tolist()) / per_hour
         self._stored_veh += gained / per_hour
         self._traces.append(trace[0])
         self._now += 1
@@ -175,7 +172,7 @@ class CtmPlant:
             vehicles=len(self._vehicles.depart_s),
             arrived=round(gone),
             road_delay_veh_h=float(delay.sum()),
-            station_time_veh_h=max(0.0, math.fsum(self._in_stations) * self._interval_s / 3600),
+            station_time_veh_h=float(trips["station_time_s"].sum() / 3600) + self._merge_wait_veh_h,
             trips=trips,
             extra_travel_s=extra_travel_s,
             energy_delivered_kwh=self._delivered_kwh,

@@ -38,22 +38,25 @@ class Markers:
         self._away_s = np.zeros(len(self._drivers))
         self._away = [0] * len(self._exit_m)
         self._first = 0
-        self._found = np.zeros((0, 3))
+        self._found: list[list[float]] = []
+        self._charged_kwh = [0.0] * len(self._drivers)
 
     @property
     def done(self) -> bool:
         return self._first == len(self._markers)
 
     def players(self, station: int) -> list[tuple[Driver, float]]:
-        return [(self._drivers[int(row)], distance_m) for row, at, distance_m in self._found.tolist() if at == station]
+        return [(self._as_now(int(row)), distance_m) for row, at, distance_m in self._found if at == station]
 
     def divert(self, vehicle: str, station: int) -> None:
-        self._markers[self._row[vehicle], _STOP_M] = self._exit_m[station]
+        """It plays for the stations beyond that one when it is back on the road."""
+        marker = self._markers[self._row[vehicle]]
+        marker[_STOP_M], marker[_NEXT_STATION] = self._exit_m[station], self._in_order.tolist().index(station) + 1
 
     def leaving(self) -> list[tuple[int, str]]:
         """The station and name of each car that has reached its exit."""
         leaving = []
-        for row in [int(row) for row, at, _ in self._found.tolist() if at < 0]:
+        for row in [int(row) for row, at, _ in self._found if at < 0]:
             station = int(np.argmin(np.abs(self._exit_m - self._markers[row, _STOP_M])))
             self._markers[row, _PHASE] = _AWAY
             self._away_s[row] -= self._time_s
@@ -65,9 +68,7 @@ class Markers:
         return self._away[station]
 
     def charge(self, vehicle: str, energy_kwh: float) -> None:
-        row = self._row[vehicle]
-        driver = self._drivers[row]
-        self._drivers[row] = replace(driver, soc=driver.soc + energy_kwh / driver.battery_kwh)
+        self._charged_kwh[self._row[vehicle]] += energy_kwh
 
     def rejoin(self, vehicle: str, station: int) -> None:
         row = self._row[vehicle]
@@ -78,7 +79,7 @@ class Markers:
 
     def move(self, speed_kmh: Floats, state: Floats, trace: Floats) -> None:
         """Through the interval whose speeds and row of the trace are given."""
-        self._first, self._found = _move(
+        self._first, found = _move(
             self._markers,
             self._first,
             self._time_s,
@@ -95,6 +96,7 @@ class Markers:
             self._in_order,
             self._extra_s,
         )
+        self._found = found.tolist()
         self._time_s += self._interval_s
 
     def trips(self) -> tuple[pd.DataFrame, dict[tuple[str, int], float]]:
@@ -104,6 +106,10 @@ class Markers:
         through = self._markers[:, _END_M] >= self._sites_m[-1]
         extra_s = np.where(through[:, None], self._extra_s, np.nan).tolist()
         return table, {(name, i): s for name, row in zip(names, extra_s, strict=True) for i, s in enumerate(row)}
+
+    def _as_now(self, row: int) -> Driver:
+        driver, charged_kwh = self._drivers[row], self._charged_kwh[row]
+        return replace(driver, soc=driver.soc + charged_kwh / driver.battery_kwh) if charged_kwh else driver
 
 
 def _start(scenario: Scenario, vehicles: Vehicles) -> Floats:
@@ -148,7 +154,7 @@ def _move(
     last = first
     while last < len(markers) and markers[last, _DUE_S] < end_s + 3600:
         last += 1
-    found, count = np.empty((last - first, 3)), 0
+    found, count = np.empty(((last - first) * len(in_order), 3)), 0
     for row in range(first, last):
         marker, left_s = markers[row], interval_s
         if marker[_PHASE] == _QUEUED:
@@ -181,7 +187,6 @@ def _move(
             if distance_m >= TOO_LATE_M and marker[_END_M] >= merge_m[station]:
                 found[count, 0], found[count, 1], found[count, 2] = row, station, distance_m
                 count += 1
-                break
     while first < len(markers) and markers[first, _PHASE] == _GONE:
         first += 1
     return first, found[:count]

@@ -91,20 +91,27 @@ def _station_flows(scenario: Scenario, outcome: Outcome, decisions: pd.DataFrame
     operators, sides = outcome.controller.operators, outcome.side_flow_veh_h
     edges_s = scenario.time.begin_s + RECORD_S * np.arange(len(sides) + 1.0)
 
+    stops = np.bincount(decisions["station"][decisions["parked_s"].notna()], minlength=len(operators))
+
+    def actual_veh_h(row: int, cells: list[int]) -> Floats:
+        """Flows are counted per cell. Stations in one cell share them in proportion to their stops."""
+        flow_veh_h: Floats = sides[:, row, cells] * (stops / np.maximum(np.equal.outer(cells, cells) @ stops, 1))
+        return flow_veh_h
+
     def planned_veh_h(column: str, sign: int) -> Floats:
         times_s = [
             decisions[column][decisions["station"] == op.index].dropna() + sign * op.station.access_s
             for op in operators
         ]
-        return np.array([np.histogram(times, edges_s)[0] for times in times_s]).T * 3600 / RECORD_S
+        return np.array([np.histogram(times, edges_s)[0] * 3600 / RECORD_S for times in times_s]).T
 
     return tidy(
         {"time_s": edges_s[:-1], "station": np.arange(float(len(operators)))},
         {
             "planned_r2s_veh_h": planned_veh_h("planned_arrival_s", -1),
-            "r2s_veh_h": sides[:, 2, [op.exit_cell for op in operators]],
+            "r2s_veh_h": actual_veh_h(2, [op.exit_cell for op in operators]),
             "planned_s2r_veh_h": planned_veh_h("planned_release_s", 1),
-            "s2r_veh_h": sides[:, 3, [op.merge_cell for op in operators]],
+            "s2r_veh_h": actual_veh_h(3, [op.merge_cell for op in operators]),
             "extra_travel_min": extra_min,
         },
     )

@@ -1,9 +1,11 @@
 """Checks that span several tables of a scenario."""
 
 import itertools
+import math
 
 import numpy as np
 
+from pevflow.controller.interface import TOO_LATE_M
 from pevflow.sumo_networks.scenario import JUNCTION_SPACING_M, MAX_VEHICLES, Diagram, Scenario
 
 _PER_CELL = ("free_speed_kmh", "wave_speed_kmh", "capacity_veh_h", "jam_density_veh_km")
@@ -68,11 +70,24 @@ def _check_places(scenario: Scenario) -> None:
             raise ValueError(f"the station at {exit_m:g} m begins before the one before it ends, at {merge_m:g} m")
     if scenario.attached:
         return
+    _check_approach(scenario)
     for (first_m, first), (second_m, second) in itertools.pairwise(sorted(places)):
         if second_m - first_m < JUNCTION_SPACING_M:
             raise ValueError(
                 f"{first} ({first_m:g} m) and {second} ({second_m:g} m) must be {JUNCTION_SPACING_M:g} m or more apart"
             )
+
+
+def _check_approach(scenario: Scenario) -> None:
+    """A game must fall between a fast car's setting off and its being too near the first exit to take it."""
+    drivers, road = scenario.drivers, scenario.road
+    speed_m_s = road.free_speed_kmh[0] / 3.6 * drivers.speed_factor * (1 + 3 * drivers.speed_dev)
+    needed_m = TOO_LATE_M + scenario.game.interval_s * speed_m_s - min(s.position_m for s in scenario.station)
+    if road.approach_m < needed_m:
+        raise ValueError(
+            "road.approach_m is so short that cars would pass the station between two games. "
+            f"Raise it to {math.ceil(needed_m)} m, or lower game.interval_s"
+        )
 
 
 def _check_loops(scenario: Scenario) -> None:

@@ -24,7 +24,6 @@ def test_a_slot_has_only_what_is_free_in_all_its_intervals():
     assert list(room.plugs) == [1, 1, 2, 2, 2, 2]
     assert room.energy_kwh == pytest.approx([3, 2, 4, 4, 4, 4])
     assert list(ledger.room(2).plugs) == [1, 2, 2, 2, 2, 2]
-    assert [ledger.power_kw(time) for time in range(1, 6)] == [0, 60, 120, 60, 0]
 
 
 def test_a_merge_crowds_its_window_in_proportion_on_a_shifted_grid():
@@ -83,8 +82,7 @@ def test_plug_power_and_bay_limits_hold_at_every_instant(seed, punctual):
         for car in orders.release:
             due[now + (1 if punctual else rng.integers(1, 9))].left.append(car)
         assert power_kw.keys() <= in_bays
-        unused_kw = forecourt.ledger.power_kw(now) - sum(power_kw.values())  # A late car's booking stands.
-        assert unused_kw > -1e-6 and (unused_kw < 1e-6 or not punctual)
+        assert forecourt.load_kw == pytest.approx(sum(power_kw.values()))
         loads.append((len(power_kw), sum(power_kw.values()), len(in_bays)))
         energy_kwh.update({car: kw * game.interval_s / 3600 for car, kw in power_kw.items()})
         if now >= 1100:
