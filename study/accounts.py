@@ -1,6 +1,10 @@
 """What the terminal and the report both show of a result folder."""
 
+from collections.abc import Iterable
+
 from pevflow.study.results import Results
+from pevflow.sumo_networks.profiles import clock
+from pevflow.sumo_networks.scenario import Scenario
 
 ACCOUNT_ROWS = {
     "road_delay_veh_h": ("Road delay, veh·h", ",.1f"),
@@ -14,6 +18,18 @@ ACCOUNT_ROWS = {
     "discount_cost_eur": ("Cost of discount, EUR", ",.0f"),
 }
 """The figures that are always given together, each with its title and format."""
+
+_STALE_TWIN = "The CTM is the twin that was fitted to SUMO before the change of"
+
+
+def with_twin_note(scenario: Scenario, changed: Iterable[str]) -> Scenario:
+    """The twin has its own diagram and supply, so it does not follow a change of the road's, or of SUMO's drivers."""
+    keys = sorted(key.strip().lower() for key in changed)
+    unseen = [key for key in keys if key.partition(".")[0] in ("road", "drivers", "downstream")]
+    if not (unseen and scenario.twin and scenario.control.model == "twin") or any(k.startswith("twin") for k in keys):
+        return scenario
+    note = f"{_STALE_TWIN} {', '.join(unseen)}. Change the twin too, or set control.model=road."
+    return scenario.model_copy(update={"notes": (*scenario.notes, note)})
 
 
 def warnings_of(results: Results) -> list[str]:
@@ -33,4 +49,15 @@ def warnings_of(results: Results) -> list[str]:
         warnings.append(f"Only {len(runs)} of the {planned} planned runs finished.")
     if results.scenario.control.foresight:
         warnings.append("The forecast had perfect foresight, which no real controller has.")
+    return warnings + _scenario_warnings(results.scenario)
+
+
+def _scenario_warnings(scenario: Scenario) -> list[str]:
+    warnings = [note for note in scenario.notes if note.startswith(_STALE_TWIN)]
+    time, demand = scenario.time, scenario.demand.flow_veh_h
+    first_s, last_s = demand.edges_s(time.begin_s)[[0, -1]]
+    if not (demand.constant or scenario.attached) and (time.begin_s < first_s or time.end_s > last_s + demand.step_s):
+        warnings.append(
+            f"The demand is known from {clock(first_s)} to {clock(last_s)}. Outside that, its nearest value was held."
+        )
     return warnings

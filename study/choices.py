@@ -1,6 +1,8 @@
 """Checking which engines, policies and seeds a user asked for."""
 
+import itertools
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 
 from pevflow.controller.policies import POLICIES
 from pevflow.controller.prices import PricePolicy
@@ -21,28 +23,35 @@ def engines_of(engine: str) -> tuple[Engine, ...]:
 
 def seeds_of(seeds: int | Iterable[int]) -> list[int]:
     """A count stands for the seeds from 1 on."""
-    if isinstance(seeds, int):
-        if not 1 <= seeds <= MAX_SEEDS:
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        if not isinstance(seeds, Integral) or not 1 <= int(seeds) <= MAX_SEEDS:
             raise InputError(f"seeds = {seeds}: give a number from 1 to {MAX_SEEDS}.")
-        return list(range(1, seeds + 1))
-    listed = list(dict.fromkeys(int(seed) for seed in seeds))
-    if not 1 <= len(listed) <= MAX_SEEDS or not all(0 <= seed < 2**31 for seed in listed):
+        return list(range(1, int(seeds) + 1))
+    listed = list(itertools.islice(seeds, MAX_SEEDS + 1))
+    if not 1 <= len(listed) <= MAX_SEEDS or not all(
+        isinstance(seed, Integral) and 0 <= seed < 2**31 for seed in listed
+    ):
         raise InputError(f"seeds: give 1 to {MAX_SEEDS} whole numbers, each from 0 to {2**31 - 1}.")
-    return listed
+    return list(dict.fromkeys(map(int, listed)))
 
 
 def policies_of(policies: Policies) -> dict[str, PricePolicy | None]:
     """Each name with the user's own policy, or with None for the built-in one of that name."""
     if not isinstance(policies, Mapping):
-        policies = {name: name for name in ([policies] if isinstance(policies, str) else policies)}
+        names = [policies] if isinstance(policies, str) or not isinstance(policies, Iterable) else list(policies)
+        policies = {name if isinstance(name, str) else "": name for name in names}
     if not policies:
         raise InputError(f"Give at least one policy. Choose from: {', '.join(POLICIES)}.")
     for name, policy in policies.items():
-        if not isinstance(name, str):
+        if not name or not isinstance(name, str):
             raise InputError("Give your own policy a name, as in policies={'flat': 'flat', 'mine': MyPolicy()}.")
         if isinstance(policy, str):
-            if policy not in POLICIES or name != policy:
-                raise InputError(f"There is no policy '{name}'. {suggestion(name, POLICIES)}")
+            if policy not in POLICIES:
+                raise InputError(f"There is no policy '{policy}'. {suggestion(policy, POLICIES)}")
+            if name != policy:
+                raise InputError(
+                    f"Policy '{name}': a built-in policy keeps its name, as in {{'{policy}': '{policy}'}}."
+                )
         elif name in POLICIES or name != slug(name):
             raise InputError(f"Policy '{name}': give it a name of its own, in letters, digits, - and _.")
         elif isinstance(policy, type) or not callable(getattr(policy, "prices", None)):

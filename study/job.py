@@ -4,7 +4,7 @@ import contextlib
 import functools
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -77,7 +77,22 @@ def _simulate(job: Job, folder: Path, progress: Callable[[float], None] | None) 
     policy = job.own_policy or job.policy
     if job.engine == "ctm":
         return run_ctm(job.scenario, policy, job.seed, job.estimator, progress)
-    return run_sumo(job.scenario, policy, job.seed, folder, job.estimator, progress, job.backend, job.gui)
+    with _plain_path(folder) as path:
+        return run_sumo(job.scenario, policy, job.seed, path, job.estimator, progress, job.backend, job.gui)
+
+
+@contextlib.contextmanager
+def _plain_path(folder: Path) -> Iterator[Path]:
+    """To SUMO a path with : is a host and port, one with , is a list, and % or $ stand for other characters.
+
+    Such a folder becomes the working directory, so that SUMO never sees its name.
+    """
+    if set(":,%$").isdisjoint("".join(folder.resolve().parts[1:])):
+        yield folder
+    else:
+        folder.mkdir(parents=True, exist_ok=True)
+        with contextlib.chdir(folder):
+            yield Path()
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import contextlib
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,9 +10,11 @@ from pevflow.calibration.progress import progress_bar
 from pevflow.calibration.workers import Workers, open_workers
 from pevflow.controller.interface import Estimator
 from pevflow.plugin.session import Backend
+from pevflow.study.accounts import with_twin_note
 from pevflow.study.choices import Policies, engines_of, policies_of, seeds_of
 from pevflow.study.folders import claim_folder, new_folder
 from pevflow.study.job import PROGRESS_FILE, Job, execute_into
+from pevflow.study.report import write_report
 from pevflow.study.results import Results, save_summary
 from pevflow.sumo_networks.errors import InputError, SimulationError, describe, suggestion
 from pevflow.sumo_networks.programs import check_sumo
@@ -21,6 +23,7 @@ from pevflow.sumo_networks.scenario_file import load_scenario
 from pevflow.sumo_networks.scenario_text import save_scenario
 
 _OUTPUTS = ("summary.json", "report.html", "figures", "runs")
+_REDRAW = "`pevflow report` draws their page."
 _WEIGHT = {"sumo": 1.0, "ctm": 0.05}
 
 
@@ -45,38 +48,62 @@ def run(
     By default `none`, `flat` and `congestion` run on both engines with seeds 1 to 3; with `gui`, `congestion` runs
     once in SUMO. `policies` may map names to your own policy objects.
     """
-    source, scenario = scenario, load_scenario(scenario, values)
+    scenario = with_twin_note(load_scenario(scenario, values), values or {})
     if backend not in get_args(Backend):
         raise InputError(f"There is no backend '{backend}'. {suggestion(backend, get_args(Backend))}")
     defaults = ("sumo", "congestion", 1) if gui else ("both", ("none", "flat", "congestion"), 3)
     engines = engines_of(defaults[0] if engine is None else engine)
+    if isinstance(estimator, type) or (estimator is not None and not callable(getattr(estimator, "update", None))):
+        raise InputError("estimator: give an object with a method update(readings).")
+    numbers = seeds_of(defaults[2] if seeds is None else seeds)
+    named = policies_of(defaults[1] if policies is None else policies)
     planned = [
         Job(scenario, name, policy, seed, backend, gui and name == "sumo", own, estimator)
         for name in engines
-        for seed in seeds_of(defaults[2] if seeds is None else seeds)
-        for policy, own in policies_of(defaults[1] if policies is None else policies).items()
+        for seed in numbers
+        for policy, own in named.items()
     ]
     if gui and "sumo" not in engines:
         raise InputError("The window shows SUMO, so --gui cannot go with --engine ctm. Leave one out.")
     if "sumo" in engines:
         check_sumo(gui)
     with open_workers(1 if gui else jobs) as workers:
-        folder = new_folder(scenario.name) if out is None else _claim(Path(out), source, overwrite)
-        save_scenario(scenario, folder / "scenario.toml")
-        with progress_bar(f"Running {scenario.name}", progress) as show:
+        folder = new_folder(scenario.name) if out is None else _claim(Path(out).expanduser(), overwrite)
+        with _leaving_only_results(scenario, folder), progress_bar(f"Running {scenario.name}", progress) as show:
             _execute_all(planned, folder, workers, show)
     if report:
-        from pevflow.study.report import write_report
-
-        write_report(folder)
+        try:
+            write_report(folder)
+        except (KeyboardInterrupt, OSError) as error:
+            error.add_note(f"The runs had finished, and are kept in {folder}. {_REDRAW}")
+            raise
     return Results(folder)
 
 
-def _claim(out: Path, source: object, overwrite: bool) -> Path:
-    if isinstance(source, str | Path) and out.resolve() in (Path(source).resolve(), Path(source).resolve().parent):
-        if (out / "scenario.toml").exists() and not (out / "summary.json").exists():
-            raise InputError(f"{out}: the results would replace the scenario in this folder. Choose another.")
+def _claim(out: Path, overwrite: bool) -> Path:
+    """`overwrite` replaces earlier runs. It never takes a scenario, a fit, or the user's own files of the same names."""
+    earlier = (out / "scenario.toml").is_file() and ((out / "summary.json").is_file() or (out / "runs").is_dir())
+    if not earlier:
+        for name in ("scenario.toml", *_OUTPUTS):
+            if (out / name).exists():
+                raise InputError(f"{out}: this folder has a {name} that `pevflow run` did not write. Choose another.")
     return claim_folder(out, overwrite, _OUTPUTS)
+
+
+@contextlib.contextmanager
+def _leaving_only_results(scenario: Scenario, folder: Path) -> Iterator[None]:
+    """Save the scenario. If no run finishes, take it away again, so that the same command can be tried anew."""
+    path = folder / "scenario.toml"
+    new = not path.exists()
+    try:
+        (folder / "runs").mkdir()
+        save_scenario(scenario, path)
+        yield
+    finally:
+        if new:
+            with contextlib.suppress(OSError):
+                (folder / "runs").rmdir()
+                path.unlink()
 
 
 def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable[[float, str], None]) -> None:
@@ -106,8 +133,9 @@ def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable
                     if not isinstance(result, SimulationError):
                         raise result
                     continue
-                finished[index] = result | {"dir": f"runs/{path.rename(path.with_suffix('')).name}"}
-                save_summary(folder, jobs[0].scenario, [finished[key] for key in sorted(finished)], len(jobs))
+                runs = finished | {index: result | {"dir": f"runs/{path.rename(path.with_suffix('')).name}"}}
+                save_summary(folder, jobs[0].scenario, [runs[key] for key in sorted(runs)], len(jobs))
+                finished = runs
                 if not result["complete"]:  # The user has closed the window.
                     break
     except (KeyboardInterrupt, OSError) as error:
@@ -123,4 +151,6 @@ def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable
 
 
 def _kept(finished: int, planned: int, folder: Path) -> str:
-    return f"{finished} of {planned} runs had finished" + (f", and are kept in {folder}." if finished else ".")
+    return f"{finished} of {planned} runs had finished" + (
+        f", and are kept in {folder}. {_REDRAW}" if finished else "."
+    )

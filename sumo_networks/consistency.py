@@ -6,6 +6,8 @@ import math
 import numpy as np
 
 from pevflow.controller.interface import TOO_LATE_M
+from pevflow.sumo_networks.errors import suggestion
+from pevflow.sumo_networks.macro import LONGEST_DRAIN_S
 from pevflow.sumo_networks.scenario import JUNCTION_SPACING_M, MAX_VEHICLES, Diagram, Scenario
 
 _PER_CELL = ("free_speed_kmh", "wave_speed_kmh", "capacity_veh_h", "jam_density_veh_km")
@@ -24,8 +26,8 @@ def check(scenario: Scenario) -> None:
 
         if not available(scenario.game.solver):
             raise ValueError(
-                f"game.solver: Pyomo has no working solver '{scenario.game.solver}' here. "
-                "Use exact, glpk or highs, or install that solver"
+                f"game.solver: Pyomo has no working solver '{scenario.game.solver}' here. Install it, or use another. "
+                + suggestion(scenario.game.solver, ("exact", "glpk", "highs")).rstrip(".")
             )
 
 
@@ -112,3 +114,17 @@ def _check_size(scenario: Scenario) -> None:
     ):
         if profile and profile.constant and profile.values[0] < least:
             raise ValueError(f"{key} is always under {least}, so the road would never empty. Give a schedule")
+    _check_drain(scenario, flows[0].total(span)[-1], (span[1] - span[0]) / 3600)
+
+
+def _check_drain(scenario: Scenario, vehicles: float, hours: float) -> None:
+    """Without an off-ramp, the narrowest place must pass them all."""
+    limits, supply = list(scenario.road.capacity_veh_h), scenario.downstream.supply_veh_h
+    if supply and supply.constant:
+        limits.append(supply.values[0])
+    most_veh_h = limits[0] if any(ramp.share for ramp in scenario.ramps) else min(limits)
+    if vehicles / most_veh_h > hours + LONGEST_DRAIN_S / 3600:
+        raise ValueError(
+            f"demand.flow_veh_h sends {vehicles:,.0f} vehicles to a road that passes {most_veh_h:,.0f} an hour, so it "
+            f"would not empty within {LONGEST_DRAIN_S // 3600} hours of the end. Lower the demand"
+        )

@@ -28,7 +28,8 @@ def describe(error: BaseException) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence offering the nearest of `choices`, or listing the first few."""
     names = list(choices)
-    close = difflib.get_close_matches(word, names, n=1)
+    close = difflib.get_close_matches(word, names, n=1) or difflib.get_close_matches(word.lower(), names, n=1)
+    close = close or [name for name in names if word and name.startswith(word.lower())]
     if close:
         return f"Did you mean '{close[0]}'?"
     more = ", ..." if len(names) > 20 else ""

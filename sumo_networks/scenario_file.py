@@ -1,5 +1,6 @@
 """Reading scenario files, and changing their keys, with errors that name the place, the cause and the remedy."""
 
+import copy
 import re
 import tomllib
 import typing
@@ -15,6 +16,13 @@ from pevflow.sumo_networks.textfiles import read_text
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 _MAX_BYTES = 20_000_000
+_MESSAGES = {
+    "float_parsing": "must be a plain number such as 0.15, with a decimal point and no unit",
+    "int_parsing": "must be a whole number such as 50, with no unit",
+    "int_from_float": "must be a whole number",
+    "tuple_type": "must be a list in square brackets, such as [1, 2]",
+    "model_type": "must be a table of keys",
+}
 
 
 def built_in_names() -> list[str]:
@@ -32,7 +40,9 @@ def make_scenario(data: Mapping[str, Any], place: str = "scenario") -> Scenario:
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:
-        problems = list(dict.fromkeys(_explain(problem) for problem in error.errors()))
+        # pydantic drops a bad item from its list, and then finds the list too short.
+        causes = [found for found in error.errors() if found["type"] != "too_short" or not found["input"]]
+        problems = list(dict.fromkeys(_explain(problem) for problem in causes or error.errors()))
         more = [f"... and {len(problems) - 5} more."] if len(problems) > 5 else []
         raise InputError("\n".join([f"{place}: {problem}" for problem in problems[:5]] + more)) from None
 
@@ -41,8 +51,7 @@ def with_values(scenario: Scenario, values: Mapping[str, object]) -> Scenario:
     """A copy with dotted keys set. `station.plugs` sets every station's, and `station.1.plugs` the second's."""
     data = scenario.model_dump(mode="json")
     for key, value in values.items():
-        value = value.model_dump(mode="json") if isinstance(value, BaseModel) else value
-        _assign(data, key.strip().lower().split("."), value, key)
+        _assign(data, key.strip().lower().split("."), _plain(value), key)
     changed = make_scenario(data, f"scenario '{scenario.name}'")
     if scenario.attached and [(s.position_m, s.length_m) for s in changed.station] != [
         (s.position_m, s.length_m) for s in scenario.station
@@ -66,8 +75,15 @@ def parse_value(text: str) -> object:
     """A TOML value, or else the text itself."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return text.strip()
+
+
+def _plain(value: object) -> object:
+    """A copy in Python's own types, of a table or a NumPy value too."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
 
 
 def _find(source: str | Path) -> Path:
@@ -90,9 +106,13 @@ def _read(path: Path) -> Scenario:
         raise InputError(f"{path}: this is a SUMO configuration. Make a scenario of it with: pevflow attach")
     text = read_text(path, max_bytes=_MAX_BYTES)
     try:
-        data = _lower_keys(tomllib.loads(text), path)
+        data = _lower_keys(_parse(text), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. {_toml_hint(text, str(error))}".strip()) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: a number in it has thousands of digits. Is it the right file?") from None
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deeply to be a scenario.") from None
     version = data.get("format", FORMAT)
@@ -103,6 +123,14 @@ def _read(path: Path) -> Scenario:
     if isinstance(attached, dict) and isinstance(attached.get("config"), str):
         attached["config"] = (path.parent / attached["config"]).resolve()
     return make_scenario(data, str(path))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Text copied from a web page may have no-break spaces between its keys and values."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.replace("\xa0", " "))
 
 
 def _toml_hint(text: str, message: str) -> str:
@@ -164,11 +192,19 @@ def _explain(problem: Any) -> str:
         inner = problem["input"]
         typed = f"{key}.{next(iter(inner))}" if isinstance(inner, dict) and inner else key
         return f"unknown key '{typed}'. {_nearest_key(location)}"
+    if problem["type"] == "missing" and location[-1].isdecimal():
+        return f"{key.rpartition('.')[0]}: give one number, or a range such as [0.2, 0.8]."
     if problem["type"] == "missing":
         return f"{key} is missing. `pevflow init DIR` writes a complete scenario to start from."
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must").replace("Tuple", "list")
-    given = "" if isinstance(problem["input"], dict | list | tuple) else f" = {str(problem['input'])[:60]}"
-    return f"{key}{given}: {message}." if key else f"{message}."
+    message = _MESSAGES.get(problem["type"], message.replace(" after validation", ""))
+    if problem["type"] == "model_type" and problem["ctx"]["class_name"] == "Profile":
+        message = 'must be one number, or a table such as { begin = "07:00", step_s = 300, values = [10, 20] }'
+    value = problem["input"]
+    given = (
+        "" if isinstance(value, dict | list | tuple) else f" = {repr(value) if isinstance(value, str) else value}"[:63]
+    )
+    return (f"{key}{given}: {message}" if key else message) + ("" if message.endswith("?") else ".")
 
 
 def _nearest_key(location: list[str]) -> str:
@@ -180,7 +216,10 @@ def _nearest_key(location: list[str]) -> str:
         table = table_type(field.annotation)
         if table and location[-1] in table.model_fields:
             return f"Did you mean '{name}.{location[-1]}'?"
-    return suggestion(location[-1], model.model_fields)
+    if location[-1] in Scenario.model_fields:
+        return f"Did you mean '{location[-1]}'? In a file, a key outside all tables stands before the first [table]."
+    inside = "".join(f"{part}." for part in location[:-1] if not part.isdecimal())
+    return suggestion(location[-1], model.model_fields).replace("mean '", f"mean '{inside}")
 
 
 def table_type(annotation: object) -> type[BaseModel] | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,6 +24,8 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 _CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\x1a")
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+"""Western text has neither three accented letters in a row, nor the pairs of bytes that UTF-8 makes of one."""
 
 
 def read_text(path: Path, *, max_bytes: int) -> str:
@@ -32,7 +35,11 @@ def read_text(path: Path, *, max_bytes: int) -> str:
             raw = file.read(max_bytes + 1)
     except OSError as error:
         raise unreadable(path, error) from error
-    text = raw.decode(detect_encoding(path, [raw], max_bytes=max_bytes), errors="replace")
+    encoding = detect_encoding(path, [raw], max_bytes=max_bytes)
+    if encoding == "cp1252" and (found := _NOT_WESTERN.search(raw)):
+        line = len(raw[: found.end()].splitlines())
+        raise InputError(f"{path}: line {line} is in an unknown or mixed encoding. Save the file in UTF-8.")
+    text = raw.decode(encoding, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise _empty(path)
@@ -46,6 +53,8 @@ def write_text(path: Path, text: str) -> None:
         with temporary.open("x", encoding="utf-8", newline="\n") as file:
             file.write(text)
         temporary.replace(path)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
 
