@@ -8,7 +8,9 @@ from pevflow.controller.settings import Table
 class Aisle(Table):
     """One way through a station."""
 
-    edges: tuple[str, ...] = Field(description="All edges between the station's exit_edge and merge_edge")
+    edges: tuple[str, ...] = Field(
+        description="All edges between the station's exit_edge and merge_edge; none for bays beside the mainline"
+    )
     parking_area: str
     charging_station: str
     bays: int
@@ -27,6 +29,17 @@ class StationLayout(Table):
     entry_loops: tuple[str, ...] = Field(description="Loops that count r2s")
     return_loops: tuple[str, ...] = Field(description="Loops that count s2r")
     centre: tuple[float, float] = Field(description="Network coordinates, for the view and the label in sumo-gui")
+    built: bool = Field(default=True, description="False for a parkingArea of the user's, which keeps its capacity")
+
+
+class Part(Table):
+    """The piece of an edge that lies in one cell, where there are sites within the edge."""
+
+    edge: str
+    cell: int = Field(description="-1 before the first site and after the last")
+    from_m: float
+    to_m: float
+    lanes: tuple[str, ...]
 
 
 class Layout(Table):
@@ -40,3 +53,12 @@ class Layout(Table):
         description="The edges on which road delay counts, each with its length in metres (from the end of the edge "
         "before, so with the junction) and its free speed in km/h"
     )
+    parts: tuple[Part, ...] = Field(default=(), description="All the pieces of each edge that is not in one cell alone")
+
+    def lengths_m(self, cell: int) -> dict[str, float]:
+        """How much of each of its edges' counted length lies in a cell."""
+        lengths_m = {edge: self.counted[edge][0] for edge in self.cells[cell]}
+        for edge in lengths_m:
+            if parts := [part for part in self.parts if part.edge == edge]:
+                lengths_m[edge] *= sum(p.to_m - p.from_m for p in parts if p.cell == cell) / parts[-1].to_m
+        return lengths_m

@@ -154,6 +154,9 @@ class Attached(Table):
     """The user's own SUMO scenario, in place of a generated road. `pevflow attach` writes this table."""
 
     config: Path = Field(description="The patched copy of the .sumocfg, from this file's folder")
+    battery_share: Share = Field(
+        default=0, description="Share of its cars that have a battery of their own. They are the first to be PEVs"
+    )
     layout: Layout = Field(description="Where the cells, loops and stations are in its network")
 
 
