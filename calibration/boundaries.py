@@ -79,7 +79,7 @@ class Boundaries:
         on_road = (flow / observed.filled_speed_kmh[:, [0, -1]]).mean(axis=1) * observed.length_km.sum()
         counted = np.cumsum(flow[:, 1]) * hours
         missed = np.cumsum(expected_veh_h) * hours - counted - on_road
-        calm = ~binary_dilation(self._spilled | self.limited, np.ones(2 * -(-reach // 2) + 1))
+        calm = ~binary_dilation(self._spilled | self.limited, np.ones(2 * -(-reach // 2) + 1, dtype=bool))
         calm[[0, -1]] = True
         nearby = uniform_filter1d(missed * calm, reach) / np.maximum(uniform_filter1d(1.0 * calm, reach), 1e-9)
         correction = np.diff(np.interp(counted, counted[calm], nearby[calm]), prepend=nearby[0]) / hours
@@ -89,7 +89,7 @@ class Boundaries:
         """Vehicles waiting before the first site at the ends of the intervals."""
         flow, step_s = self._observed.filled_flow_veh_h[:, 0], self._observed.interval_s
         reach = max(1, _SAME_JAM_S // step_s)
-        jams, count = label(binary_closing(np.pad(self._spilled, reach), np.ones(reach))[reach:-reach])
+        jams, count = label(binary_closing(np.pad(self._spilled, reach), np.ones(reach, dtype=bool))[reach:-reach])
         counted, held = np.concatenate([[0], np.cumsum(flow)]) * step_s / 3600, np.zeros(len(flow) + 1)
         for jam in range(1, count + 1):
             rows = np.flatnonzero(jams == jam)

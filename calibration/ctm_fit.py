@@ -81,16 +81,16 @@ def ctm_loops(scenario: Scenario, observed: Observed) -> Simulated:
     """What the saved scenario's CTM gives at the sites."""
     scenario = with_lead_in(scenario, observed)
     inputs = macro.inputs_of(scenario, observed.interval_s, len(observed.flow_veh_h))
-    return _loops(macro.road_of(scenario), inputs, observed.interval_s)
+    return loops_of(macro.road_of(scenario), inputs, observed.interval_s)
 
 
-def _loops(road: Road, inputs: Inputs, interval_s: int) -> Simulated:
+def loops_of(road: Road, inputs: Inputs, interval_s: int) -> Simulated:
     trace = ctm.simulate(road, road.state(), inputs, interval_s)
     return Simulated(trace[:, ctm.FLOW], ctm.at_sites(ctm.speeds_kmh(road, trace)))
 
 
 def _refine(observed: Observed, first: FirstDiagram, boundaries: Boundaries, road: Road) -> tuple[Road, float, Floats]:
-    scorer, diagrams = Scorer(observed, road.free_speed_kmh), DiagramSpace(road, first.unidentified)
+    scorer, diagrams = Scorer(observed, road.free_speed_kmh), DiagramSpace(road, first.queued)
     supplies = SupplySpace(boundaries.limited, max(1, SPEED_BLOCK_S // observed.interval_s))
 
     def unpack(x: Floats) -> tuple[Road, float, Floats]:
@@ -100,7 +100,7 @@ def _refine(observed: Observed, first: FirstDiagram, boundaries: Boundaries, roa
 
     def residuals(x: Floats) -> Floats:
         road, steadiness, factors = unpack(x)
-        errors = scorer.residuals(_loops(road, boundaries.inputs(road, steadiness, factors), observed.interval_s))
+        errors = scorer.residuals(loops_of(road, boundaries.inputs(road, steadiness, factors), observed.interval_s))
         return regularised(errors, diagrams.penalty(x), supplies.penalty(x[diagrams.size + 1 :]))
 
     steps = len(observed.flow_veh_h) * (road.substeps(observed.interval_s) + 4) * road.cells

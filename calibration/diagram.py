@@ -32,6 +32,8 @@ class Unidentified(NamedTuple):
 class FirstDiagram:
     road: Road
     lanes: Ints
+    queued: Flags
+    """The cells in which a queue was measured."""
     unidentified: list[Unidentified]
 
 
@@ -80,7 +82,7 @@ def _free_speeds_kmh(observed: Observed, regimes: Regimes) -> Floats:
     weights = np.nan_to_num(observed.flow_veh_h) * (observed.speed_kmh >= regimes.slowest_free_kmh)
     own_kmh = [_quantile(v, w, 0.5) for v, w in zip(observed.speed_kmh.T, weights.T, strict=True)]
     site_kmh = np.where(np.count_nonzero(weights, axis=0) >= _LEAST_POINTS, own_kmh, regimes.free_kmh)
-    return np.round(np.clip((site_kmh[:-1] + site_kmh[1:]) / 2, 20, 200), 1)
+    return np.asarray(np.clip((site_kmh[:-1] + site_kmh[1:]) / 2, 20, 200).round(1))
 
 
 def first_diagram(observed: Observed, regimes: Regimes) -> FirstDiagram:
@@ -104,13 +106,13 @@ def first_diagram(observed: Observed, regimes: Regimes) -> FirstDiagram:
         if np.count_nonzero(discharging) >= max(_LEAST_POINTS, np.count_nonzero(queued[:, cell]) / 2):
             capacity[cell] = np.median(flow[discharging, cell + 1])
     unidentified += _unseen(jam, capacity)
-    bound = np.isnan(capacity)
+    bound, seen = np.isnan(capacity), ~np.isnan(jam)
     capacity[bound] = np.maximum(1.05 * seen_veh_h, ASSUMED_LANE_CAPACITY_VEH_H * lanes * np.isnan(jam))[bound]
     per_lane = np.nanmedian(jam / lanes) if not np.isnan(jam).all() else 0.0
     jam = np.maximum(np.where(np.isnan(jam), per_lane * lanes, jam), capacity / free_kmh + capacity / wave_kmh)
     capacity[bound] = (jam * free_kmh * wave_kmh / (free_kmh + wave_kmh))[bound]
     road = Road(observed.length_km, free_kmh, np.full(len(lanes), wave_kmh), capacity, jam)
-    return FirstDiagram(road, lanes, unidentified)
+    return FirstDiagram(road, lanes, seen, unidentified)
 
 
 def cell_lanes(site_lanes: Ints) -> Ints:

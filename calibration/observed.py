@@ -71,7 +71,7 @@ class Observed:
 
     @cached_property
     def length_km(self) -> Floats:
-        return np.abs(np.diff([site.position_m for site in self.sites])) / 1000
+        return np.asarray(np.abs(np.diff([site.position_m for site in self.sites])) / 1000)
 
     @property
     def coverage(self) -> Floats:
@@ -129,6 +129,28 @@ def stretch(series: Series, first: str | None, last: str | None) -> Series:
         order = ", ".join(site.id for site in series.sites[:30])
         raise InputError(f"A stretch needs two sites, with --from before --to. In driving order they are: {order}.")
     return series.at(range(begin, end + 1))
+
+
+def matching_sites(series: Series, names: Sequence[str], sites_m: Sequence[float]) -> Series:
+    """A scenario's sites, at the scenario's positions. One that the data lacks has no readings."""
+    known = {site.id.casefold(): i for i, site in enumerate(series.sites)}
+    if not names and len(series.sites) != len(sites_m):
+        raise InputError(
+            f"The scenario has {len(sites_m)} sites without names, and the data has {len(series.sites)}. "
+            "Name them in road.sites."
+        )
+    names = names or [site.id for site in series.sites]
+    for name in (names[0], names[-1]):
+        if name.casefold() not in known:
+            remedy = suggestion(name, [site.id for site in series.sites])
+            raise InputError(
+                f"The data lacks site {name}, an end of the scenario's road. Is it the same road? {remedy}"
+            )
+    columns = np.array([known.get(name.casefold(), -1) for name in names])
+    found = series.at(columns.tolist())
+    flow, speed = (np.where(columns >= 0, values, np.nan) for values in (found.flow_veh_h, found.speed_kmh))
+    sites = (Site(name, at_m, site.lanes) for name, at_m, site in zip(names, sites_m, found.sites, strict=True))
+    return replace(found, sites=tuple(sites), flow_veh_h=flow, speed_kmh=speed)
 
 
 def find_site(sites: Sequence[Site], text: str) -> int:

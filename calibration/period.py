@@ -49,7 +49,8 @@ def _burden(series: Series) -> "pd.Series[float]":
     """Vehicle-hours per km, with extra weight on time lost, so that a day without a jam gives its busiest hours."""
     density = pd.DataFrame(series.flow_veh_h / np.maximum(series.speed_kmh, 1), index=series.times)
     slowness = (1 - series.speed_kmh / pd.DataFrame(series.speed_kmh).quantile(0.8).to_numpy()).clip(0)
-    return (density * (0.1 + slowness)).mean(axis=1).fillna(0).groupby(level=0).mean()
+    burden: pd.Series[float] = (density * (0.1 + slowness)).mean(axis=1).fillna(0).groupby(level=0).mean()
+    return burden
 
 
 def _hours(

@@ -1,36 +1,44 @@
-"""SUMO without control, as its loops see it, and the search for a downstream schedule."""
+"""SUMO without control, as real loops would report it, and the search for a downstream schedule."""
 
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from pevflow.calibration import drivers
+from pevflow.calibration.counts import Counter, Counts
 from pevflow.calibration.scores import Simulated
 from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.settings import RECORD_S
 from pevflow.plugin.session import sumo_session
 from pevflow.sumo_networks.builder import build_sumo
-from pevflow.sumo_networks.geometry import layout_of, segments
+from pevflow.sumo_networks.geometry import segments
 from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.xmlfiles import element, write_xml
 
 _CATCH_UP_S = 180.0
 """The time in which the search means to make up a difference in the vehicles that have left."""
 _CRAWL_KMH = 0.4
+_MISHAPS = ("safety.collisions", "teleports.total")
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """What should pass the last site in each minute, and whether anything downstream holds it back."""
 
     outflow_veh_h: Floats
     limited: Flags
-    correction_veh_h: Floats
-    """What the speed limit must allow beyond the target, as earlier runs have shown."""
+
+
+class Trial(NamedTuple):
+    scenario: Scenario
+    seed: int
+    target: Target | None = None
+    """If given, the speed limit after the last site follows it minute by minute. That serves only to find a
+    schedule: what is saved, and scored, is frozen and does not react to the traffic."""
 
 
 @dataclass(frozen=True)
@@ -38,52 +46,52 @@ class Replay:
     """Per minute."""
 
     loops: Simulated
+    counts: Counts
     allowed_veh_h: Floats
     """With a target: the flow for which the speed limit after the last site was set."""
+    mishaps: int
+    """Collisions and teleports."""
+    wall_s: float
 
 
-def replay(scenario: Scenario, seed: int, target: Target | None = None) -> Replay:
-    """Run from the scenario's beginning to its end, with no PEV stopping.
-
-    With a target, the speed limit after the last site follows it minute by minute. That serves only to find a
-    schedule: what is saved, and scored, is frozen and does not react to the traffic.
-    """
+def replay(trial: Trial) -> Replay:
+    """Run from the scenario's beginning to its end, with no PEV stopping."""
+    started, target = time.perf_counter(), trial.target
+    scenario = trial.scenario.with_values({"fleet.pev_share": 0} | ({"downstream.speed_kmh": None} if target else {}))
     minutes = (scenario.time.end_s - scenario.time.begin_s) // RECORD_S
-    scenario = scenario.with_values({"fleet.pev_share": 0} | ({"downstream.speed_kmh": None} if target else {}))
     with tempfile.TemporaryDirectory(prefix="pevflow-") as name:
         folder = Path(name)
-        config = build_sumo(scenario, folder, seed)
-        starting = {segment.start_m: segment for segment in segments(scenario)}
-        loops = [
-            {"id": f"{site}_{lane}", "lane": f"{starting[at_m].id}_{lane}", "pos": 1, "period": RECORD_S}
-            for site, at_m in enumerate(scenario.sites_m)
-            for lane in range(starting[at_m].width)
-        ]
-        lines = [element("inductionLoop", loop | {"file": "loops.xml"}) for loop in loops]
-        write_xml(folder / "fit.add.xml", "additional", lines)
+        config = build_sumo(scenario, folder, trial.seed)
+        write_xml(folder / "fit.add.xml", "additional", _minute_loops(scenario))
         additional = ",".join(str(folder / file) for file in ("road.add.xml", "fit.add.xml"))
         with sumo_session(["-c", str(config), "-a", additional], folder / "sumo.log") as sumo:
-            allowed = _run(sumo, scenario, minutes, target)
-        return Replay(_read_loops(folder / "loops.xml", scenario, minutes), allowed)
+            counts, allowed = _run(sumo, scenario, minutes, target)
+            mishaps = max(int(sumo.simulation.getParameter("", f"stats.{key}")) for key in _MISHAPS)
+        loops = _read_loops(folder / "loops.xml", scenario, minutes)
+    return Replay(loops, counts, allowed, mishaps, time.perf_counter() - started)
 
 
-def _run(sumo: Any, scenario: Scenario, minutes: int, target: Target | None) -> Floats:
-    last_loops, zone = layout_of(scenario).sites[-1], segments(scenario)[-1].id
-    allowed, left, due = np.full(minutes, np.inf), set[str](), 0.0
+def _minute_loops(scenario: Scenario) -> list[str]:
+    starting, common = {s.start_m: s for s in segments(scenario)}, {"pos": 1, "period": RECORD_S, "file": "loops.xml"}
+    return [
+        element("inductionLoop", {"id": f"{site}_{lane}", "lane": f"{starting[at_m].id}_{lane}"} | common)
+        for site, at_m in enumerate(scenario.sites_m)
+        for lane in range(starting[at_m].width)
+    ]
+
+
+def _run(sumo: Any, scenario: Scenario, minutes: int, target: Target | None) -> tuple[Counts, Floats]:
+    counter, zone, open_veh_h = Counter(scenario, sumo), segments(scenario)[-1].id, drivers.open_veh_h(scenario)
+    allowed, due_veh = np.full(minutes, open_veh_h), 0.0
     for minute in range(minutes):
         if target:
             if target.limited[minute]:
-                catching_up = (due - len(left)) * 3600 / _CATCH_UP_S
-                wanted = target.outflow_veh_h[minute] + target.correction_veh_h[minute] + catching_up
-                allowed[minute] = np.clip(wanted, 0, drivers.open_veh_h(scenario))
+                catching_up = (due_veh - counter.left_veh) * 3600 / _CATCH_UP_S
+                allowed[minute] = np.clip(target.outflow_veh_h[minute] + catching_up, 0, open_veh_h)
             sumo.edge.setMaxSpeed(zone, max(float(drivers.speed_for_kmh(scenario, allowed[minute])), _CRAWL_KMH) / 3.6)
-            due += target.outflow_veh_h[minute] * RECORD_S / 3600
-        for _ in range(RECORD_S // scenario.game.interval_s):
-            sumo.simulationStep(sumo.simulation.getTime() + scenario.game.interval_s)
-            left.update(
-                vehicle for loop in last_loops for vehicle in sumo.inductionloop.getLastIntervalVehicleIDs(loop)
-            )
-    return allowed
+            due_veh += target.outflow_veh_h[minute] * RECORD_S / 3600
+        counter.run_minute()
+    return counter.counts(), allowed
 
 
 def _read_loops(path: Path, scenario: Scenario, minutes: int) -> Simulated:

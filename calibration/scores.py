@@ -26,7 +26,7 @@ def block_means(values: Floats, rows: int) -> Floats:
     known, starts = ~np.isnan(values), np.arange(0, len(values), rows)
     counts = np.add.reduceat(known, starts, dtype=float)
     totals = np.add.reduceat(np.where(known, values, 0), starts)
-    return np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=counts > 0)
+    return np.asarray(np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=counts > 0))
 
 
 class Scorer:
@@ -69,10 +69,11 @@ class Scorer:
             "delay_veh_h": delay_veh_h,
         }
 
-    def residuals(self, model: Simulated) -> Floats:
+    def residuals(self, model: Simulated, more_delay_veh_h: float = 0.0) -> Floats:
         """What the fits minimise the squares of, in km/h. A GEH of 5 weighs as 7.5 km/h, and a delay 10% off as 4."""
         speeds, flows = np.nan_to_num(self.speed_errors_kmh(model)), np.nan_to_num(self.signed_geh(model))
-        delay = (self.delay_of(model) - self.delay_veh_h) / max(self.delay_veh_h, 0.2 * self.travel_veh_h, 1e-9)
+        delay = self.delay_of(model) + more_delay_veh_h - self.delay_veh_h
+        delay /= max(self.delay_veh_h, 0.2 * self.travel_veh_h, 1e-9)
         return np.concatenate([speeds.ravel() / speeds.size**0.5, 1.5 * flows.ravel() / flows.size**0.5, [40 * delay]])
 
     def _hours(self, loops: Simulated) -> tuple[float, float]:

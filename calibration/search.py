@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from pevflow.calibration.diagram import ASSUMED_WAVE_KMH, Unidentified
+from pevflow.calibration.diagram import ASSUMED_WAVE_KMH
 from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.ctm import Road
 
@@ -23,12 +23,8 @@ _DROP_START = 0.05
 class DiagramSpace:
     """Diagrams near a first one, as vectors of log factors. Parameters that no queue has shown stay as they are."""
 
-    def __init__(self, road: Road, unidentified: Sequence[Unidentified] = (), drop: bool = True) -> None:
-        self._road, self._drop = road, drop
-        self._queued = np.ones(road.cells, dtype=bool)
-        for entry in unidentified:
-            if entry.parameter == "jam_density_veh_km":
-                self._queued[entry.cells] = False
+    def __init__(self, road: Road, queued: Flags) -> None:
+        self._road, self._queued = road, queued
         self.size = 4 + 2 * road.cells
 
     def road(self, x: Floats) -> Road:
@@ -41,7 +37,7 @@ class DiagramSpace:
         jam = np.clip(turned * np.exp((x[1] + x[4 : 4 + cells]) * self._queued), 20, 3000)
         capacity = first.capacity_veh_h * np.exp((x[2] + x[4 + cells : 4 + 2 * cells]) * self._queued)
         apex = jam * wave_kmh * first.free_speed_kmh / (wave_kmh + first.free_speed_kmh)
-        drop = min(abs(_DROP_START + x[3] / 4), 0.3) if self._drop and self._queued.any() else 0.0
+        drop = min(abs(_DROP_START + x[3] / 4), 0.3) if self._queued.any() else 0.0
         capacity = np.clip(np.minimum(capacity, apex), 100, 30_000)
         return replace(
             first, wave_speed_kmh=wave_kmh, capacity_veh_h=capacity, jam_density_veh_km=jam, capacity_drop=drop

@@ -1,0 +1,64 @@
+"""A run without control, as the plug-in's loops count it.
+
+SUMO's loops miss nobody and its road begins empty, so the counts at a cell's two ends give the vehicles in it.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pevflow.controller.arrays import Floats
+from pevflow.controller.settings import RECORD_S
+from pevflow.plugin.loops import LoopReader
+from pevflow.sumo_networks.geometry import layout_of
+from pevflow.sumo_networks.scenario import Scenario
+
+
+class Counts(NamedTuple):
+    """Per minute."""
+
+    flow_veh_h: Floats
+    site_density_veh_km: Floats
+    """Flow / speed."""
+    sides_veh_h: Floats
+    """As `Readings.side_flow_veh_h`."""
+    present_veh: Floats
+    """The mean number of vehicles in each cell."""
+
+    @property
+    def speed_kmh(self) -> Floats:
+        """0 where nothing passed."""
+        return np.asarray(self.flow_veh_h / np.maximum(self.site_density_veh_km, 1e-9))
+
+
+def mean_counts(runs: Sequence[Counts]) -> Counts:
+    return Counts(*(np.mean(parts, axis=0) for parts in zip(*runs, strict=True)))
+
+
+class Counter:
+    """Steps a simulation of the scenario on, a minute at a time."""
+
+    def __init__(self, scenario: Scenario, connection: Any) -> None:
+        self._connection, self._reader = connection, LoopReader(scenario, layout_of(scenario), connection)
+        self._time_s, self._step_s = scenario.time.begin_s, scenario.game.interval_s
+        self._samples: list[tuple[Floats, Floats]] = []
+        self.left_veh = 0.0
+        """How many have passed the last site."""
+
+    def run_minute(self) -> None:
+        for _ in range(RECORD_S // self._step_s):
+            self._time_s += self._step_s
+            self._connection.simulationStep(float(self._time_s))
+            self._samples.append(self._reader.sample())
+            self.left_veh += self._samples[-1][0][0, -1] * self._step_s / 3600
+
+    def counts(self) -> Counts:
+        sites, sides = (np.array(part) for part in zip(*self._samples, strict=True))
+        joining = sides[:, 0] - sides[:, 1] - sides[:, 2] + sides[:, 3]
+        gained = (sites[:, 0, :-1] - sites[:, 0, 1:] + joining) * self._step_s / 3600
+        present = np.cumsum(gained, axis=0) - gained / 2
+        # A vehicle that starts its trip within a cell is counted at one end only.
+        present -= np.minimum(np.minimum.accumulate(present, axis=0), 0)
+        parts = sites[:, 0], sites[:, 1], sides, present
+        return Counts(*(part.reshape(-1, RECORD_S // self._step_s, *part.shape[1:]).mean(axis=1) for part in parts))

@@ -1,0 +1,92 @@
+"""From a scenario with a fitted CTM to one whose SUMO road reproduces the data too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pevflow.calibration.ctm_fit import with_lead_in
+from pevflow.calibration.driver_fit import DriverSearch
+from pevflow.calibration.observed import Observed
+from pevflow.calibration.replay import Replay, Trial, per_interval
+from pevflow.calibration.schedule import corrected, first_schedule
+from pevflow.calibration.scores import Scorer, Simulated
+from pevflow.calibration.trials import Trials
+from pevflow.calibration.twin import with_twin
+from pevflow.sumo_networks import macro
+from pevflow.sumo_networks.scenario import Scenario
+
+SCORING_SEEDS = (3001, 3002, 3003, 3004)
+"""The fit to the data uses none of them. The twin is fitted to these runs, so they are also far from 1, 2, 3..."""
+_FIRST_SEED, _SEEDS_PER_ROUND, _MOST_ROUNDS = 2001, 2, 7
+_DRIVERS_SHARE = 0.5
+_MISHAP_KMH = 5.0
+
+
+@dataclass(frozen=True)
+class SumoFit:
+    scenario: Scenario
+    loops: list[Simulated]
+    """One for each scoring seed."""
+    notes: list[str]
+
+
+def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFit:
+    """The drivers on part of the jam, then the schedule and time gap on all of it, as far as the budget reaches."""
+    scorer, search = Scorer(observed, macro.free_speeds_kmh(scenario)), DriverSearch(scenario, observed, trials)
+    searching_s = trials.budget_s - trials.cost_s(len(SCORING_SEEDS), search.whole_run_s)
+    drivers = search.refine(searching_s * (_DRIVERS_SHARE if scorer.has_delay else 1))
+    notes = []
+    if not search.rounds:
+        notes.append("The time budget left no room to refine SUMO's drivers. They follow from the diagram alone.")
+    if not scorer.has_delay:
+        notes.append("With no jam, only the speeds of SUMO's drivers are fitted. Their gaps follow from assumptions.")
+    whole = first_schedule(with_lead_in(scenario, observed).with_values({"drivers": drivers}), trials)
+    if scorer.has_delay:
+        whole = _refined(whole, observed, scorer, trials, search.whole_run_s)
+    return _scored(scenario, whole, observed, trials, notes, refit_twin=True)
+
+
+def replay_day(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFit:
+    """The fitted drivers under another day's boundaries."""
+    whole = first_schedule(with_lead_in(scenario, observed), trials)
+    return _scored(scenario, whole, observed, trials, [], refit_twin=False)
+
+
+def _refined(whole: Scenario, observed: Observed, scorer: Scorer, trials: Trials, run_s: float) -> Scenario:
+    """Each round has new seeds, so that the schedule is not fitted to one seed's traffic."""
+    tried: list[tuple[float, Scenario]] = []
+    while len(tried) < _MOST_ROUNDS:
+        needed_s = trials.cost_s(_SEEDS_PER_ROUND, run_s) + trials.cost_s(len(SCORING_SEEDS), run_s)
+        if trials.spent_s + needed_s > trials.budget_s:
+            break
+        seeds = _FIRST_SEED + _SEEDS_PER_ROUND * len(tried) + np.arange(_SEEDS_PER_ROUND)
+        runs = trials.run([Trial(whole, seed) for seed in seeds.tolist()], "refining the schedule")
+        errors = [np.sum(scorer.residuals(_loops(run, observed)) ** 2) + _MISHAP_KMH**2 * run.mishaps for run in runs]
+        tried.append((float(np.mean(errors)), whole))
+        print(
+            "ROUND",
+            tried[-1][0] ** 0.5,
+            whole.drivers.tau_s,
+            [scorer.score(_loops(run, observed)) for run in runs],
+            [r.mishaps for r in runs],
+            flush=True,
+        )
+        whole, run_s = corrected(whole, observed, runs), float(np.mean([run.wall_s for run in runs]))
+    # One step from the start is nearly always a gain. After more, noise matters, and the best that ran is kept.
+    return whole if len(tried) < 2 else min(tried, key=lambda entry: entry[0])[1]
+
+
+def _scored(
+    scenario: Scenario, whole: Scenario, observed: Observed, trials: Trials, notes: list[str], refit_twin: bool
+) -> SumoFit:
+    runs = trials.run([Trial(whole, seed) for seed in SCORING_SEEDS], "scoring on new seeds")
+    if mishaps := sum(run.mishaps for run in runs):
+        notes.append(f"SUMO had {mishaps} collisions or teleports in {len(runs)} runs. Lower drivers.assertive.")
+    twin = with_twin(whole, [run.counts for run in runs], refit_twin).twin
+    values = {"drivers": whole.drivers, "downstream.speed_kmh": whole.downstream.speed_kmh, "twin": twin}
+    scenario = scenario.with_values(values | {"notes": [*scenario.notes, *notes]})
+    return SumoFit(scenario, [_loops(run, observed) for run in runs], notes)
+
+
+def _loops(run: Replay, observed: Observed) -> Simulated:
+    return per_interval(run.loops, observed.interval_s, len(observed.flow_veh_h))
