@@ -13,9 +13,10 @@ from pevflow.plugin.session import Backend, sumo_session
 from pevflow.study import sumo_outputs
 from pevflow.study.outcome import Outcome
 from pevflow.sumo_networks import macro
-from pevflow.sumo_networks.builder import build_sumo, with_outputs
+from pevflow.sumo_networks.builder import build_sumo
 from pevflow.sumo_networks.errors import SimulationError
 from pevflow.sumo_networks.geometry import layout_of
+from pevflow.sumo_networks.recording import with_outputs
 from pevflow.sumo_networks.scenario import Scenario
 
 

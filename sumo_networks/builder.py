@@ -2,30 +2,14 @@
 
 from pathlib import Path
 
-from pevflow.controller.settings import RECORD_S
 from pevflow.sumo_networks.geometry import RAMP_M, layout_of, segments
 from pevflow.sumo_networks.layout import Layout
 from pevflow.sumo_networks.network import AISLE_M, SLIP_M, write_network
 from pevflow.sumo_networks.routes import write_routes
 from pevflow.sumo_networks.scenario import Scenario
-from pevflow.sumo_networks.xmlfiles import element, read_config, write_config, write_xml
+from pevflow.sumo_networks.xmlfiles import element, write_config, write_xml
 
 _CRAWL_M_S = 0.1
-_TRUTH_ATTRIBUTES = {"writeAttributes": "density speed"}
-_OUTPUTS = {
-    "tripinfo-output": "../tripinfo.xml",
-    "tripinfo-output.write-unfinished": "true",
-    "statistic-output": "../statistics.xml",
-    "vehroute-output": "../vehroutes.xml",
-    "vehroute-output.exit-times": "true",
-    "vehroute-output.last-route": "true",
-    "vehroute-output.write-unfinished": "true",
-    "stop-output": "../stops.xml",
-    "stop-output.write-unfinished": "true",
-    "chargingstations-output": "../charging.xml",
-    "chargingstations-output.aggregated": "true",
-    "chargingstations-output.aggregated.write-unfinished": "true",
-}
 
 
 def build_sumo(scenario: Scenario, folder: str | Path, seed: int = 1) -> Path:
@@ -55,17 +39,6 @@ def build_sumo(scenario: Scenario, folder: str | Path, seed: int = 1) -> Path:
     }
     write_config(folder / "run.sumocfg", options)
     return folder / "run.sumocfg"
-
-
-def with_outputs(config: Path, layout: Layout, begin_s: float) -> Path:
-    """A second configuration beside `config`, which also writes the files of a run into the folder above."""
-    truth = {"id": "pevflow_truth", "file": "../edgedata.xml", "begin": begin_s, "period": RECORD_S}
-    truth |= {"edges": " ".join(edge for cell in layout.cells for edge in cell), "excludeEmpty": "true"}
-    write_xml(config.with_name("truth.add.xml"), "additional", [element("edgeData", truth | _TRUTH_ATTRIBUTES)])
-    options = read_config(config)
-    options["additional-files"] += ",truth.add.xml"
-    write_config(config.with_name("recorded.sumocfg"), options | _OUTPUTS)
-    return config.with_name("recorded.sumocfg")
 
 
 def _loops(scenario: Scenario, layout: Layout) -> list[str]:

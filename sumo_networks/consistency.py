@@ -49,6 +49,13 @@ def _check_cells(scenario: Scenario) -> None:
             raise ValueError(
                 "the cells or stations differ from those of the attached network. Run pevflow attach again"
             )
+        for station, place in zip(scenario.station, layout.stations, strict=True):
+            if not place.built and station.bays > place.aisles[0].bays:
+                raise ValueError(
+                    f"station.plugs and waiting_bays come to {station.bays}, but parkingArea "
+                    f"'{place.aisles[0].parking_area}' holds {place.aisles[0].bays}. Lower them, or enlarge it and "
+                    "run pevflow attach again"
+                )
 
 
 def _check_places(scenario: Scenario) -> None:

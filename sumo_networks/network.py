@@ -12,8 +12,8 @@ from pevflow.sumo_networks.xmlfiles import element, write_xml
 
 SLIP_M = 60.0
 AISLE_M = 280.0
-_SLIP_KMH, _AISLE_KMH = 60.0, 30.0
-_AISLE_SPACING_M = 12.0
+SLIP_KMH, AISLE_KMH = 60.0, 30.0
+AISLE_SPACING_M = 12.0
 
 _Point = tuple[float, float]
 
@@ -106,14 +106,14 @@ def _station(plain: _Plain, scenario: Scenario, road: list[Segment], index: int)
     plain.node(f"{name}_fork", fork)
     plain.node(f"{name}_zipper", zipper, "zipper" if aisles > 1 else "priority")
     way_in, way_out = [(left, y), (left + slip / 4, y), fork], [zipper, (right - slip / 4, y), (right, y)]
-    plain.side_road(f"{name}_in", (f"{leaving.id}_end", f"{name}_fork"), way_in, SLIP_M, _SLIP_KMH)
-    plain.side_road(f"{name}_out", (f"{name}_zipper", f"{passing.id}_end"), way_out, SLIP_M, _SLIP_KMH)
+    plain.side_road(f"{name}_in", (f"{leaving.id}_end", f"{name}_fork"), way_in, SLIP_M, SLIP_KMH)
+    plain.side_road(f"{name}_out", (f"{name}_zipper", f"{passing.id}_end"), way_out, SLIP_M, SLIP_KMH)
     plain.connect(leaving.id, 0, f"{name}_in", 0)
     plain.connect(f"{name}_out", 0, joining.id, 0)
     for k in range(aisles):
-        aisle, row = f"{name}_aisle{k}", fork[1] - _AISLE_SPACING_M * k
+        aisle, row = f"{name}_aisle{k}", fork[1] - AISLE_SPACING_M * k
         shape = [fork, (fork[0] + slip / 3, row), (zipper[0] - slip / 3, row), zipper]
-        plain.side_road(aisle, (f"{name}_fork", f"{name}_zipper"), shape, AISLE_M, _AISLE_KMH)
+        plain.side_road(aisle, (f"{name}_fork", f"{name}_zipper"), shape, AISLE_M, AISLE_KMH)
         plain.connect(f"{name}_in", 0, aisle, 0)
         plain.connect(aisle, 0, f"{name}_out", 0)
 
