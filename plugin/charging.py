@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 from pevflow.controller.feed import LoopFeed
 from pevflow.controller.interface import Estimator
 from pevflow.controller.loop import Controller
+from pevflow.controller.policies import POLICIES
 from pevflow.controller.prices import PricePolicy
 from pevflow.controller.settings import RECORD_S
 from pevflow.plugin.loops import LoopReader
 from pevflow.plugin.pevs import Pevs
 from pevflow.plugin.station import StationLink
-from pevflow.sumo_networks.errors import InputError
+from pevflow.sumo_networks.errors import InputError, suggestion
 from pevflow.sumo_networks.geometry import layout_of
+from pevflow.sumo_networks.layout import Layout
 from pevflow.sumo_networks.macro import setup_of
 from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.scenario_file import load_scenario
@@ -44,26 +46,21 @@ class ChargingPlugin(StepListener):
         estimator: Estimator | None = None,
         seed: int = 1,
     ) -> None:
+        if isinstance(policy, str) and policy not in POLICIES:
+            raise InputError(f"There is no policy '{policy}'. {suggestion(policy, POLICIES)}")
         scenario = load_scenario(scenario)
         layout, setup, interval_s = layout_of(scenario), setup_of(scenario), scenario.game.interval_s
         self._sumo = connection
-        self._loops = LoopReader(scenario, layout, connection)
-        if missing := set(self._loops.loops) - set(connection.inductionloop.getIDList()):
-            raise InputError(
-                f"SUMO has no loop '{min(missing)}', so it is not running the network of scenario '{scenario.name}'. "
-                "Start it on the .sumocfg that pevflow.build_sumo returns."
-            )
+        pevs = Pevs(scenario, seed, connection)
+        self._stations = [StationLink(scenario, layout, i, pevs, connection) for i in range(len(layout.stations))]
+        self._loops = LoopReader(scenario, layout, connection, self.visitors)
+        _check_network(scenario, layout, self._loops.loops, connection)
         late_s = RECORD_S * max(0, math.ceil((connection.simulation.getTime() - setup.begin_s) / RECORD_S))
         history = setup.history.window(late_s // interval_s, len(setup.history.demand_veh_h))
         self._controller = Controller(
             replace(setup, begin_s=setup.begin_s + late_s, history=history), policy, estimator
         )
         self.feed = LoopFeed(scenario.loops, self._controller.time_s, interval_s, seed)
-        pevs = Pevs(scenario.fleet, seed, connection)
-        self._stations = [
-            StationLink(station, place, interval_s, pevs, connection)
-            for station, place in zip(scenario.station, layout.stations, strict=True)
-        ]
         self.step()
 
     @property
@@ -74,6 +71,11 @@ class ChargingPlugin(StepListener):
     def peak_plugs(self) -> int:
         """The most batteries that SUMO has charged at once at any one station."""
         return max(station.peak_plugs for station in self._stations)
+
+    @property
+    def visitors(self) -> list[set[str]]:
+        """For each station, the cars that were sent to it."""
+        return [station.visitors for station in self._stations]
 
     @property
     def next_time_s(self) -> float:
@@ -100,3 +102,17 @@ class ChargingPlugin(StepListener):
         from pevflow.controller.tables import controller_tables
 
         return controller_tables(self._controller)
+
+
+def _check_network(scenario: Scenario, layout: Layout, loops: list[str], connection: Any) -> None:
+    known, areas = set(connection.inductionloop.getIDList()), connection.parkingarea.getIDList()
+    faults = [f"has no loop '{loop}'" for loop in loops if loop not in known]
+    for aisle in (aisle for place in layout.stations for aisle in place.aisles):
+        name = aisle.parking_area
+        if name not in areas or int(connection.simulation.getParameter(name, "parkingArea.capacity")) < aisle.bays:
+            faults.append(f"has no parkingArea '{name}' for {aisle.bays} cars")
+    if faults:
+        raise InputError(
+            f"SUMO {faults[0]}, so it is not running the network of scenario '{scenario.name}'. "
+            "Start it on the .sumocfg that pevflow.build_sumo returns."
+        )

@@ -4,29 +4,52 @@ from dataclasses import replace
 from typing import Any
 
 from pevflow.controller.fleet import Driver, draw_driver
-from pevflow.controller.settings import Fleet
-
-_CAR_CLASSES = ("passenger", "evehicle", "private", "taxi", "hov")
+from pevflow.sumo_networks.attach.batteries import CAR_CLASSES, OWN_BATTERY, least_power_w
+from pevflow.sumo_networks.scenario import Scenario
 
 
 class Pevs:
-    """A PEV has the battery and charge of its driver's draw until its first stop, and SUMO's from then on."""
+    """A PEV has the battery and charge of its driver's draw until its first stop, and SUMO's from then on.
 
-    def __init__(self, fleet: Fleet, seed: int, connection: Any) -> None:
-        self._fleet, self._seed, self._vehicle = fleet, seed, connection.vehicle
+    A car to which the user gave a battery keeps that one. Such cars are the first to be PEVs, and others only make
+    up the fleet's share.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int, connection: Any) -> None:
+        self._seed, self._vehicle, self._types = seed, connection.vehicle, connection.vehicletype
+        self._own_share = scenario.attached.battery_share if scenario.attached else 0.0
+        wanted, own = scenario.fleet.pev_share, self._own_share
+        shares = {True: min(1, wanted / own) if own else 0, False: max(0, (wanted - own) / (1 - own)) if own < 1 else 0}
+        self._fleets = {own: scenario.fleet.model_copy(update={"pev_share": share}) for own, share in shares.items()}
         self._equipped: set[str] = set()
+        self._marks: dict[str, str] = {}
+        self._own_rates_w: dict[str, float] = {}
 
     def driver(self, vehicle: str) -> Driver | None:
         """The vehicle's driver, or None if it is no PEV."""
-        driver = draw_driver(self._fleet, self._seed, vehicle)
-        if driver is None or self._vehicle.getVehicleClass(vehicle) not in _CAR_CLASSES:
+        mark = self._mark(vehicle) if self._own_share else ""
+        driver = draw_driver(self._fleets[bool(mark)], self._seed, vehicle)
+        if driver is None or self._vehicle.getVehicleClass(vehicle) not in CAR_CLASSES:
             return None
+        if self._vehicle.getParameter(vehicle, "has.battery.device") != "true":
+            return None
+        if mark:
+            if self._get(vehicle, "capacity") <= 0:
+                return None
+            self._marks[vehicle] = mark
+            self._equipped.add(vehicle)
         return driver
 
     def as_now(self, driver: Driver) -> Driver:
         if driver.id not in self._equipped:
             return driver
-        return replace(driver, soc=min(1.0, self._get(driver.id, "chargeLevel") / self._get(driver.id, "capacity")))
+        capacity_wh = self._get(driver.id, "capacity")
+        driver = replace(driver, soc=min(1.0, self._get(driver.id, "chargeLevel") / capacity_wh))
+        if driver.id not in self._marks:
+            return driver
+        most_w = least_power_w(self._marks[driver.id], driver.soc, driver.full_soc)
+        most_w = self._get(driver.id, "maximumChargeRate") if most_w is None else most_w
+        return replace(driver, battery_kwh=capacity_wh / 1000, max_power_kw=most_w / 1000)
 
     def prepare(self, driver: Driver) -> None:
         """Give SUMO the car's battery, and keep it from charging until told to."""
@@ -34,7 +57,13 @@ class Pevs:
             self._equipped.add(driver.id)
             self._set(driver.id, "capacity", 1000 * driver.battery_kwh)
             self._set(driver.id, "chargeLevel", 1000 * driver.battery_kwh * driver.soc)
+        if driver.id not in self._own_rates_w:
+            self._own_rates_w[driver.id] = self._get(driver.id, "maximumChargeRate")
         self.charge(driver.id, 0.0)
+
+    def let_go(self, vehicle: str) -> None:
+        """Let it charge elsewhere as it would have."""
+        self._set(vehicle, "maximumChargeRate", self._own_rates_w[vehicle])
 
     def charge(self, vehicle: str, battery_kw: float) -> None:
         self._set(vehicle, "maximumChargeRate", 1000 * battery_kw)
@@ -44,6 +73,11 @@ class Pevs:
 
     def drawing(self, vehicle: str) -> bool:
         return self._get(vehicle, "energyCharged") > 0
+
+    def _mark(self, vehicle: str) -> str:
+        mark = self._vehicle.getParameter(vehicle, OWN_BATTERY)
+        mark = mark or self._types.getParameter(self._vehicle.getTypeID(vehicle), OWN_BATTERY)
+        return str(mark or ("own" if self._own_share == 1 else ""))
 
     def _get(self, vehicle: str, key: str) -> float:
         return float(self._vehicle.getParameter(vehicle, f"device.battery.{key}"))

@@ -1,0 +1,87 @@
+"""An attached scenario as it stands after its keys were changed: its layout, and the files of one run."""
+
+import math
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from pevflow.sumo_networks.attach.copying import OUTPUTS, XML_INPUTS, root_for, write_elements
+from pevflow.sumo_networks.attach.departures import end_at
+from pevflow.sumo_networks.attach.reading import top_level
+from pevflow.sumo_networks.attach.stretch import LOOP_PREFIX
+from pevflow.sumo_networks.errors import InputError
+from pevflow.sumo_networks.layout import Layout
+from pevflow.sumo_networks.macro import free_speeds_kmh
+from pevflow.sumo_networks.scenario import Scenario
+from pevflow.sumo_networks.xmlfiles import read_config, write_config
+
+_NOT_IN_A_RUN = ("end", "random", "verbose", "print-options", "duration-log.statistics")
+
+
+def attached_layout(scenario: Scenario) -> Layout:
+    """With the scenario's bays and free speeds. It needs none of the network's files."""
+    assert scenario.attached
+    layout, free_kmh = scenario.attached.layout, free_speeds_kmh(scenario).tolist()
+    counted = {edge: (length_m, min(kmh, max(free_kmh))) for edge, (length_m, kmh) in layout.counted.items()}
+    parts: dict[str, list[tuple[float, float]]] = {}
+    for cell, kmh in enumerate(free_kmh):
+        for edge, length_m in layout.lengths_m(cell).items():
+            parts.setdefault(edge, []).append((length_m, kmh))
+    for edge, found in parts.items():
+        counted[edge] = counted[edge][0], sum(m for m, _ in found) / sum(m / kmh for m, kmh in found)
+    stations = []
+    for station, place in zip(scenario.station, layout.stations, strict=True):
+        bays = {"bays": max(1, math.ceil(station.bays / len(place.aisles)))} if place.built else {}
+        stations.append(place.model_copy(update={"aisles": tuple(a.model_copy(update=bays) for a in place.aisles)}))
+    return layout.model_copy(update={"counted": counted, "stations": tuple(stations)})
+
+
+def build_attached(scenario: Scenario, folder: Path, seed: int) -> Path:
+    """Copy the files into `folder`, with only those vehicles that set off before the scenario's end."""
+    assert scenario.attached
+    config, adapt = scenario.attached.config, _adapter(scenario)
+    if not config.is_file():
+        raise InputError(f"{config}: this part of scenario '{scenario.name}' is missing. Run pevflow attach again.")
+    if folder.resolve() == config.parent.resolve():
+        raise InputError(f"{folder}: this folder holds the scenario's own SUMO files. Build into another.")
+    options = {key: value for key, value in read_config(config).items() if key not in _NOT_IN_A_RUN}
+    roots = {name: root_for(key) for key in XML_INPUTS for name in options.get(key, "").split(",")}
+    (folder / OUTPUTS).mkdir(exist_ok=True)
+    for path in config.parent.iterdir():
+        if path.name in roots:
+            nodes = (adapt(node) for node, _ in top_level(path) if end_at(node, scenario.time.end_s))
+            write_elements(folder / path.name, roots[path.name], nodes)
+        elif path.is_file() and path != config:
+            shutil.copyfile(path, folder / path.name)
+    write_config(folder / "run.sumocfg", options | {"begin": scenario.time.begin_s, "seed": seed})
+    return folder / "run.sumocfg"
+
+
+def adapt_in_place(scenario: Scenario) -> None:
+    """Write the scenario's bays, plugs and control interval into its own additional files."""
+    assert scenario.attached
+    config, adapt = scenario.attached.config, _adapter(scenario)
+    for name in read_config(config)["additional-files"].split(","):
+        path = config.with_name(name)
+        write_elements(path, "additional", [adapt(node) for node, _ in top_level(path)])
+
+
+def _adapter(scenario: Scenario) -> Callable[[Element], Element]:
+    """The plug-in sets each car's power and keeps the station's limit, so SUMO's only limit is the plug's."""
+    values: dict[tuple[str, str], dict[str, float]] = {}
+    for station, place in zip(scenario.station, attached_layout(scenario).stations, strict=True):
+        for aisle in place.aisles:
+            plugs = {"power": 1000 * station.plug_kw, "efficiency": station.efficiency, "chargeDelay": 0}
+            values["chargingStation", aisle.charging_station] = plugs
+            values["parkingArea", aisle.parking_area] = {"roadsideCapacity": aisle.bays} if place.built else {}
+
+    def adapt(node: Element) -> Element:
+        if changes := values.get((node.tag, node.get("id", ""))):
+            node.attrib.pop("totalPower", None)
+            node.attrib |= {key: f"{value:.10g}" for key, value in changes.items()}
+        elif node.tag == "inductionLoop" and node.get("id", "").startswith(LOOP_PREFIX):
+            node.set("period", str(scenario.game.interval_s))
+        return node
+
+    return adapt
