@@ -7,9 +7,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pevflow.calibration.readers import ReadOptions, read_detectors
     from pevflow.controller.interface import Estimate, Estimator, Readings
     from pevflow.controller.prices import Outlook, PricePolicy, Prices
     from pevflow.plugin.charging import ChargingPlugin
+    from pevflow.study.calibrating import calibrate, fit_twin, validate
+    from pevflow.study.fit_results import Fit
     from pevflow.study.results import Results
     from pevflow.study.runner import run
     from pevflow.sumo_networks.builder import build_sumo
@@ -23,25 +26,34 @@ __all__ = [
     "ChargingPlugin",
     "Estimate",
     "Estimator",
+    "Fit",
     "InputError",
     "Outlook",
     "PricePolicy",
     "Prices",
+    "ReadOptions",
     "Readings",
     "Results",
     "Scenario",
     "SimulationError",
     "build_sumo",
+    "calibrate",
+    "fit_twin",
     "load_scenario",
+    "read_detectors",
     "run",
     "save_scenario",
     "sumo_program",
+    "validate",
 ]
 
 _HOMES = {
+    "calibration.readers": ("ReadOptions", "read_detectors"),
     "controller.interface": ("Estimate", "Estimator", "Readings"),
     "controller.prices": ("Outlook", "PricePolicy", "Prices"),
     "plugin.charging": ("ChargingPlugin",),
+    "study.calibrating": ("calibrate", "fit_twin", "validate"),
+    "study.fit_results": ("Fit",),
     "study.results": ("Results",),
     "study.runner": ("run",),
     "sumo_networks.builder": ("build_sumo",),

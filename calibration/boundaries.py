@@ -60,10 +60,13 @@ class Boundaries:
         minutes = np.count_nonzero(self._spilled[observed.lead :]) * observed.interval_s // 60
         notes = []
         if minutes:
+            held = round(steadiness * self._held_veh.max())
+            arrivals = (
+                f"estimated, with up to {held} vehicles waiting before the stretch" if held else "taken as counted"
+            )
             notes.append(
                 f"The queue passed the first site for {minutes} minutes, and flow in a queue is not demand. Arrivals "
-                f"then are estimated, with up to {steadiness * self._held_veh.max():.0f} vehicles waiting before the "
-                "stretch. The real queue may be longer; a first site further upstream would show it."
+                f"then are {arrivals}. The real queue may be longer; a first site further upstream would show it."
             )
         if self._spilled[0] or self.limited[0]:
             notes.append("The period begins in a jam, while the models begin with an empty road. Begin earlier.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pevflow.calibration.boundaries import USUAL_STEADINESS, Boundaries
 from pevflow.calibration.diagram import ASSUMED_WAVE_KMH, FirstDiagram, Regimes, Unidentified, first_diagram
-from pevflow.calibration.drivers import drivers_from_diagram
+from pevflow.calibration.drivers import drivers_from_diagram, speed_for_kmh
 from pevflow.calibration.observed import Observed
 from pevflow.calibration.ramps import infer_ramps, with_measured_flows
 from pevflow.calibration.scores import SPEED_BLOCK_S, Scorer, Simulated
@@ -44,8 +44,8 @@ def fit_ctm(observed: Observed, regimes: Regimes, name: str, truck_share: float 
     scenario = draft.with_values({f"road.{key}": value for key, value in diagram_keys(road).items()})
     notes = [*boundaries.notes(steadiness), *_notes(first, truck_share)]
     inputs = boundaries.inputs(macro.road_of(scenario), steadiness, factors)
-    scenario = _with_boundaries(scenario, boundaries, inputs, {"notes": notes})
-    return CtmFit(scenario.with_values({"drivers": drivers_from_diagram(scenario)}), first.unidentified)
+    scenario = scenario.with_values({"drivers": drivers_from_diagram(scenario)})
+    return CtmFit(_with_boundaries(scenario, boundaries, inputs, {"notes": notes}), first.unidentified)
 
 
 def on_another_day(scenario: Scenario, observed: Observed, regimes: Regimes) -> Scenario:
@@ -53,7 +53,7 @@ def on_another_day(scenario: Scenario, observed: Observed, regimes: Regimes) -> 
     ramps = with_measured_flows(scenario.ramps, observed)
     boundaries = Boundaries(observed, regimes, ramps)
     values: dict[str, object] = {"time": _time(observed), "ramps": [ramp.model_dump() for ramp in ramps], "twin": None}
-    values |= {"downstream.speed_kmh": None, "notes": boundaries.notes(USUAL_STEADINESS)}
+    values |= {"notes": boundaries.notes(USUAL_STEADINESS)}
     return _with_boundaries(scenario, boundaries, boundaries.inputs(macro.road_of(scenario, scenario.road)), values)
 
 
@@ -108,7 +108,8 @@ def _refine(observed: Observed, first: FirstDiagram, boundaries: Boundaries, roa
     starts[2:, 0], starts[1::2, 2] = np.log(ASSUMED_WAVE_KMH / road.wave_speed_kmh[0]), -0.1
     best = minimise(residuals, list(starts), steps)
     # Where the supply is too wide for any queue to form, no small change helps, so one start narrows it.
-    starts = np.array([np.append(best, np.full(supplies.size, shift)) for shift in (0, -0.02)])
+    starts = np.array([np.append(best, np.full(supplies.size, shift)) for shift in (0, -0.02, 0, -0.02)])
+    starts[2:, diagrams.size] = 0.1  # Arrivals that are nearly steady.
     return unpack(minimise(residuals, list(starts), steps))
 
 
@@ -141,7 +142,12 @@ def _station(road_m: float, ramps_m: list[float]) -> dict[str, float]:
 
 def _with_boundaries(scenario: Scenario, boundaries: Boundaries, inputs: Inputs, values: dict[str, object]) -> Scenario:
     demand, supply = boundaries.profiles(inputs, macro.approach_s(scenario))
-    return scenario.with_values(values | {"demand.flow_veh_h": demand, "downstream.supply_veh_h": supply})
+    speed = None
+    if supply:  # A first guess for SUMO, which its own fit replaces.
+        speed_kmh = speed_for_kmh(scenario, np.where(boundaries.limited, inputs.supply_veh_h, np.inf))
+        speed = supply.model_copy(update={"values": tuple(speed_kmh.round(1).tolist())})
+    downstream = {"supply_veh_h": supply, "speed_kmh": speed}
+    return scenario.with_values(values | {"demand.flow_veh_h": demand, "downstream": downstream})
 
 
 def _time(observed: Observed) -> dict[str, str]:

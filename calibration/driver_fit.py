@@ -23,7 +23,7 @@ from pevflow.sumo_networks.scenario import Drivers, Scenario
 
 _SEEDS = (1001, 1002)
 _JAM_S, _FREE_FLOW_S = 4500, 1800
-_MOST_ROUNDS = 4
+_MOST_STEPS, _FIRST_STEP = 6, 2.0
 _QUEUE_M_S = 10.0
 # Per parameter: one unit of the search, and the most units down and up. The first two show in free flow.
 _UNITS = {
@@ -64,17 +64,18 @@ class DriverSearch:
         """The best drivers that are found before the fit has spent `until_s`."""
         self._until_s = until_s
         _, down, up = np.array([_UNITS[key] for key in self._keys]).T
+        # SciPy's first trust region is as wide as the start is far from 0, so the search is shifted.
+        start = np.full(len(self._keys), _FIRST_STEP)
+
+        def residuals(x: Floats) -> Floats:
+            return self._residuals(x - start)
+
+        def slopes(x: Floats) -> Floats:
+            return self._slopes(x - start)
+
         with contextlib.suppress(_OutOfTimeError):
-            # SciPy's first trust region is as wide as the start is far from 0, so the search is shifted.
-            shift = 2.5 / len(self._keys) ** 0.5
             least_squares(
-                lambda x: self._residuals(x - shift),
-                np.full(len(self._keys), shift),
-                lambda x: self._slopes(x - shift),
-                (shift - down, shift + up),
-                method="dogbox",
-                max_nfev=_MOST_ROUNDS + 1,
-                xtol=0.05,
+                residuals, start, slopes, (start - down, start + up), "dogbox", xtol=0.05, max_nfev=_MOST_STEPS
             )
         return self._drivers(np.array(min(self._scores, key=lambda x: float(np.sum(self._scores[x] ** 2)))))
 

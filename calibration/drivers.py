@@ -47,6 +47,7 @@ def flow_at_veh_h(scenario: Scenario, speed_kmh: Floats) -> Floats:
 def speed_for_kmh(scenario: Scenario, flow_veh_h: Floats) -> Floats:
     """The speed at which a queue carries a flow past the last site, or the limit there if none does."""
     spacing_m, gap_s = _queue(scenario)
+    flow_veh_h = np.minimum(flow_veh_h, open_veh_h(scenario))
     spare = np.maximum(3600 * scenario.lanes[-1] - gap_s * flow_veh_h, 1e-6)
     return np.asarray(np.clip(3.6 * spacing_m * flow_veh_h / spare, 0, open_kmh(scenario)))
 

@@ -95,5 +95,5 @@ def _allowed_veh_h(scenario: Scenario, limited: Flags) -> Floats:
 
 
 def _allowing(scenario: Scenario, flow_veh_h: Floats) -> Scenario:
-    speed_kmh = drivers.speed_for_kmh(scenario, np.minimum(flow_veh_h, drivers.open_veh_h(scenario)))
+    speed_kmh = drivers.speed_for_kmh(scenario, flow_veh_h)
     return scenario.with_values({"downstream.speed_kmh": Profile.of(scenario.time.begin_s, RECORD_S, speed_kmh, 1)})

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
 
 from pevflow.calibration.diagram import ASSUMED_WAVE_KMH
 from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.ctm import Road
 
-_EFFORT = 1e8
-"""Cell steps that one search may simulate. A count, not a time, so that a fit is the same on every machine."""
+_EFFORT = 2e8
+"""Cell steps that one search may simulate. A count, not a time, so that a fit does not depend on the machine's speed."""
 _CELL_SPREAD, _COMMON_SPREAD = 0.02, 0.5
 """A change of this share, in one cell's parameter or in all cells', must lower the mean square error by 1%."""
 _WAVE_SPREAD = 0.1
@@ -80,10 +81,11 @@ def minimise(residuals: Callable[[Floats], Floats], starts: Sequence[Floats], ce
     """The best of local searches. The CTM has kinks, so slopes are taken over a wide step and then a narrow one."""
     rounds = int(np.clip(_EFFORT / (cell_steps * len(starts[0]) * len(starts) * 2), 2, 25))
     found = []
-    for x in starts:
-        for step in (0.01, 0.002):
-            x = least_squares(residuals, x, _slopes(residuals, step), x_scale=0.05, max_nfev=rounds, ftol=1e-4).x
-        found.append(x)
+    with threadpool_limits(1):  # More threads are no faster here, and their number would change the result.
+        for x in starts:
+            for step in (0.01, 0.002):
+                x = least_squares(residuals, x, _slopes(residuals, step), x_scale=0.05, max_nfev=rounds, ftol=1e-4).x
+            found.append(x)
     return min(found, key=lambda x: float(np.sum(residuals(x) ** 2)))
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from pevflow.calibration.observed import Observed, Series, matching_sites, serie
 from pevflow.calibration.period import choose_period
 from pevflow.calibration.progress import progress_bar
 from pevflow.calibration.readers import ReadOptions, read_detectors
-from pevflow.calibration.sumo_fit import fit_sumo, replay_day
+from pevflow.calibration.replay import Trial
+from pevflow.calibration.sumo_fit import SCORING_SEEDS, fit_sumo, replay_day
 from pevflow.calibration.trials import Trials
+from pevflow.calibration.twin import with_twin
 from pevflow.calibration.workers import Workers, open_workers
 from pevflow.study.fit_results import Fit, Source, save_fit
 from pevflow.study.folders import claim_folder
@@ -66,7 +69,7 @@ def calibrate(
         _check_folder(Path(out), overwrite)
         ctm = fit_ctm(observed, regimes, name or Path(source.files[0]).stem[:200], data.truck_share)
         if ctm_only:
-            notes.append("SUMO is not fitted: its drivers follow from the diagram, and its downstream end is open.")
+            notes.append("SUMO is not fitted: its drivers and downstream speeds only follow from the diagram.")
         scenario = with_history(ctm.scenario, _other_days(series, observed), regimes)
         scenario = scenario.with_values(
             {"description": _description("Fitted to", source, observed), "notes": [*scenario.notes, *notes]}
@@ -124,6 +127,18 @@ def validate(
             with _trials(workers, folder, 3, progress) as trials:
                 sumo = replay_day(scenario.with_values({"twin": fitted.twin}), observed, trials)
     return save_fit(folder, "validate", source, observed, scenario, sumo, [])
+
+
+def fit_twin(scenario: str | Path | Scenario, *, jobs: int | None = None, progress: bool = True) -> Scenario:
+    """The scenario with its [twin] fitted anew to runs of its SUMO road without control."""
+    scenario = load_scenario(scenario)
+    if scenario.attached:
+        raise InputError(f"{scenario.name} was fitted to SUMO when it was attached. Run pevflow attach again.")
+    check_sumo(False)
+    with open_workers(jobs) as workers, tempfile.TemporaryDirectory() as name, progress_bar("SUMO", progress) as show:
+        trials = Trials(workers, Path(name), show, math.inf)
+        runs = trials.run([Trial(scenario, seed) for seed in SCORING_SEEDS], "counting at the loops")
+    return with_twin(scenario, [run.counts for run in runs])
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:
