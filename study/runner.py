@@ -1,6 +1,8 @@
 """`run`: every policy on every engine and seed, side by side, into one result folder."""
 
 import contextlib
+import errno
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -24,6 +26,7 @@ from pevflow.sumo_networks.scenario_text import save_scenario
 
 _OUTPUTS = ("summary.json", "report.html", "figures", "runs")
 _REDRAW = "`pevflow report` draws their page."
+_FULL_BYTES = 100_000
 _WEIGHT = {"sumo": 1.0, "ctm": 0.05}
 
 
@@ -81,7 +84,7 @@ def run(
 
 
 def _claim(out: Path, overwrite: bool) -> Path:
-    """`overwrite` replaces earlier runs. It never takes a scenario, a fit, or the user's own files of the same names."""
+    """`overwrite` replaces earlier runs. It never takes a scenario, a fit, or other files of the same names."""
     earlier = (out / "scenario.toml").is_file() and ((out / "summary.json").is_file() or (out / "runs").is_dir())
     if not earlier:
         for name in ("scenario.toml", *_OUTPUTS):
@@ -128,10 +131,12 @@ def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable
         with contextlib.closing(workers.each(lambda task: execute_into(*task[1:]), tasks, tick)) as results:
             for (index, _, path), result in results:
                 if isinstance(result, Exception):
-                    failures[index] = result
-                    shutil.rmtree(path, ignore_errors=True)
                     if not isinstance(result, SimulationError):
                         raise result
+                    if shutil.disk_usage(folder).free < _FULL_BYTES:  # SUMO does not say so; it writes half a file.
+                        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
+                    failures[index] = result
+                    shutil.rmtree(path, ignore_errors=True)
                     continue
                 runs = finished | {index: result | {"dir": f"runs/{path.rename(path.with_suffix('')).name}"}}
                 save_summary(folder, jobs[0].scenario, [runs[key] for key in sorted(runs)], len(jobs))

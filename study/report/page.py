@@ -49,11 +49,13 @@ class Page:
 
     def add(self, name: str, figure: Figure, alt: str) -> None:
         """Save figures/NAME.png and .pdf, and keep the picture for the page. `alt` says what it shows."""
-        folder, png = self._folder / "figures", io.BytesIO()
-        folder.mkdir(exist_ok=True)
+        # Drawn in memory, as matplotlib turns a full disk into an error of its own.
+        folder, png, pdf = self._folder / "figures", io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 4})
+        figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+        folder.mkdir(exist_ok=True)
         (folder / f"{name}.png").write_bytes(png.getvalue())
-        figure.savefig(folder / f"{name}.pdf", dpi=_DPI, metadata={"CreationDate": None})
+        (folder / f"{name}.pdf").write_bytes(pdf.getvalue())
         self._figures[name] = {"alt": alt, "png": base64.b64encode(png.getvalue()).decode()}
 
     def write(self, template: str, **values: object) -> Path:
