@@ -10,7 +10,7 @@ from pevflow.calibration.progress import progress_bar
 from pevflow.calibration.scores import block_means
 from pevflow.calibration.search import diagram_keys
 from pevflow.calibration.twin import fit_to_counts, free_speeds_kmh, queued_cells, queued_sites
-from pevflow.controller.arrays import Flags
+from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.settings import RECORD_S
 from pevflow.plugin.session import sumo_session
 from pevflow.sumo_networks import macro
@@ -28,7 +28,7 @@ def adopt_sumo(scenario: Scenario, progress: bool = True) -> Scenario:
     """A draft of an attached scenario, with the diagram, demand, ramp flows and supply that a run of it shows."""
     counts, begin_s = _count(scenario, progress), scenario.time.begin_s
     draft = macro.road_of(scenario, scenario.road)
-    free_kmh = np.round(free_speeds_kmh(draft, counts), 1)
+    free_kmh = np.round(_unhindered_kmh(free_speeds_kmh(draft, counts), draft.free_speed_kmh), 1)
     jam = np.maximum(draft.jam_density_veh_km, 1.5 * draft.capacity_veh_h / free_kmh)
     ramps = [_with_flows(scenario, ramp, counts).model_dump() for ramp in scenario.ramps]
     scenario = scenario.with_values(
@@ -53,6 +53,12 @@ def _count(scenario: Scenario, progress: bool) -> Counts:
                 show(minute / minutes, "running SUMO without control")
                 counter.run_minute()
     return counter.counts()
+
+
+def _unhindered_kmh(seen_kmh: Floats, limit_kmh: Floats) -> Floats:
+    """Loops at a merge or a signal never see free flow. Such cells take it from others, scaled to their limit."""
+    elsewhere_kmh = (seen_kmh * np.minimum(limit_kmh[:, None] / limit_kmh, 1)).max(axis=1)
+    return np.asarray(np.maximum(seen_kmh, 0.97 * elsewhere_kmh))
 
 
 def _with_flows(scenario: Scenario, ramp: Ramp, counts: Counts) -> Ramp:
