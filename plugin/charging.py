@@ -14,6 +14,7 @@ from pevflow.controller.settings import RECORD_S
 from pevflow.plugin.loops import LoopReader
 from pevflow.plugin.pevs import Pevs
 from pevflow.plugin.station import StationLink
+from pevflow.sumo_networks.attach.case import BUILT_FOR, built_for
 from pevflow.sumo_networks.errors import InputError, suggestion
 from pevflow.sumo_networks.geometry import layout_of
 from pevflow.sumo_networks.layout import Layout
@@ -107,10 +108,12 @@ class ChargingPlugin(StepListener):
 def _check_network(scenario: Scenario, layout: Layout, loops: list[str], connection: Any) -> None:
     known, areas = set(connection.inductionloop.getIDList()), connection.parkingarea.getIDList()
     faults = [f"has no loop '{loop}'" for loop in loops if loop not in known]
-    for aisle in (aisle for place in layout.stations for aisle in place.aisles):
-        name = aisle.parking_area
-        if name not in areas or int(connection.simulation.getParameter(name, "parkingArea.capacity")) < aisle.bays:
-            faults.append(f"has no parkingArea '{name}' for {aisle.bays} cars")
+    for station, place in zip(scenario.station, layout.stations, strict=True):
+        area, wanted = place.aisles[0].parking_area, built_for(scenario, station)
+        if area not in areas:
+            faults.append(f"has no parkingArea '{area}'")
+        elif (found := connection.parkingarea.getParameter(area, BUILT_FOR)) not in ("", wanted):
+            faults.append(f"has a station for {found}, and not for {wanted}")
     if faults:
         raise InputError(
             f"SUMO {faults[0]}, so it is not running the network of scenario '{scenario.name}'. "

@@ -57,7 +57,7 @@ class Trips:
             texts.append(times or "-1")
 
     def table(self) -> tuple[pd.DataFrame, dict[tuple[str, int], float]]:
-        parts = [([], np.zeros((0, len(_COLUMNS))), np.zeros((0, len(self._after))))]
+        parts = [(list[str](), np.zeros((0, len(_COLUMNS))), np.zeros((0, len(self._after))))]
         for (edges, first, count), (vehicles, texts) in self._routes.items():
             exits_s = np.array(" ".join(texts).split(), dtype=float).reshape(len(vehicles), int(count))
             driven = edges.split()[int(first) :][: int(count)]

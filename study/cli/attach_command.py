@@ -1,6 +1,7 @@
 """`pevflow attach`: add the controller to a SUMO scenario of your own."""
 
 import shlex
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,7 @@ def attach(
     from pevflow.study import attaching
     from pevflow.sumo_networks.scenario_file import parse_assignments
 
+    started = time.monotonic()
     times = {key: value for key, value in (("time.begin", begin), ("time.end", end)) if value is not None}
     scenario = attaching.attach(
         config,
@@ -50,3 +52,8 @@ def attach(
     for note in scenario.notes:
         print(f"Note: {note}")
     print(f"\nWrote {out / 'scenario.toml'}. Next: pevflow run {shlex.quote(str(out))}")
+    if (minutes := (time.monotonic() - started) / 60) > 1:
+        print(
+            f"That makes nine runs in SUMO, of about {minutes:.0f} min each. "
+            "For a first look add --seeds 1, or a shorter time with --set time.end=HH:MM."
+        )

@@ -5,12 +5,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from pevflow.sumo_networks.attach.reading import number
+from pevflow.sumo_networks.attach.reading import TRUE, number
 
 CAR_CLASSES = ("passenger", "evehicle", "private", "taxi", "hov")
 OWN_BATTERY = "pevflow.battery"
 """A parameter of a vehicle or its type: `own`, or its charge curve as states of charge and then as many watts."""
-TRUE = ("true", "1", "yes", "on", "x", "t")
 _PREFIX = "device.battery."
 _SIGNS = ("maximumBatteryCapacity", "actualBatteryCapacity", *(_PREFIX + key for key in ("capacity", "chargeLevel")))
 _CURVE = (f"{_PREFIX}chargeLevelTable", f"{_PREFIX}chargeCurveTable")

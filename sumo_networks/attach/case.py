@@ -4,8 +4,9 @@ import math
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
+from pevflow.controller.settings import Station
 from pevflow.sumo_networks.attach.copying import OUTPUTS, XML_INPUTS, root_for, write_elements
 from pevflow.sumo_networks.attach.departures import end_at
 from pevflow.sumo_networks.attach.reading import top_level
@@ -16,6 +17,7 @@ from pevflow.sumo_networks.macro import free_speeds_kmh
 from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.xmlfiles import read_config, write_config
 
+BUILT_FOR = "pevflow.built_for"
 _NOT_IN_A_RUN = ("end", "random", "verbose", "print-options", "duration-log.statistics")
 
 
@@ -67,21 +69,35 @@ def adapt_in_place(scenario: Scenario) -> None:
         write_elements(path, "additional", [adapt(node) for node, _ in top_level(path)])
 
 
+def built_for(scenario: Scenario, station: Station) -> str:
+    """The keys that go into SUMO's files. The plug-in compares them, as a script may run files from before a change."""
+    plugs = f"{station.plug_kw:g} kW at efficiency {station.efficiency:g}"
+    return f"{station.bays} bays, {plugs}, and games every {scenario.game.interval_s} s"
+
+
 def _adapter(scenario: Scenario) -> Callable[[Element], Element]:
     """The plug-in sets each car's power and keeps the station's limit, so SUMO's only limit is the plug's."""
-    values: dict[tuple[str, str], dict[str, float]] = {}
-    for station, place in zip(scenario.station, attached_layout(scenario).stations, strict=True):
-        for aisle in place.aisles:
-            plugs = {"power": 1000 * station.plug_kw, "efficiency": station.efficiency, "chargeDelay": 0}
-            values["chargingStation", aisle.charging_station] = plugs
-            values["parkingArea", aisle.parking_area] = {"roadsideCapacity": aisle.bays} if place.built else {}
+    ours = {
+        key: (station, aisle, place.built)
+        for station, place in zip(scenario.station, attached_layout(scenario).stations, strict=True)
+        for aisle in place.aisles
+        for key in (("parkingArea", aisle.parking_area), ("chargingStation", aisle.charging_station))
+    }
 
     def adapt(node: Element) -> Element:
-        if changes := values.get((node.tag, node.get("id", ""))):
-            node.attrib.pop("totalPower", None)
-            node.attrib |= {key: f"{value:.10g}" for key, value in changes.items()}
-        elif node.tag == "inductionLoop" and node.get("id", "").startswith(LOOP_PREFIX):
+        name = node.get("id", "")
+        if node.tag == "inductionLoop" and name.startswith(LOOP_PREFIX):
             node.set("period", str(scenario.game.interval_s))
+        elif found := ours.get((node.tag, name)):
+            station, aisle, built = found
+            if node.tag == "chargingStation":
+                node.attrib.pop("totalPower", None)
+                node.attrib |= {"power": str(1000 * station.plug_kw), "efficiency": str(station.efficiency)}
+                node.set("chargeDelay", "0")
+            else:
+                node.attrib |= {"roadsideCapacity": str(aisle.bays)} if built else {}
+                node[:] = [child for child in node if child.get("key") != BUILT_FOR]
+                SubElement(node, "param", key=BUILT_FOR, value=built_for(scenario, station))
         return node
 
     return adapt

@@ -7,7 +7,6 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from pevflow.sumo_networks.attach import stations
-from pevflow.sumo_networks.attach.batteries import TRUE
 from pevflow.sumo_networks.attach.case import adapt_in_place
 from pevflow.sumo_networks.attach.census import Census
 from pevflow.sumo_networks.attach.copying import CONFIG, OURS, Copier, write_elements
@@ -16,7 +15,7 @@ from pevflow.sumo_networks.attach.departures import spell_out
 from pevflow.sumo_networks.attach.grafting import ROUTING_TYPE, graft
 from pevflow.sumo_networks.attach.graph import Graph
 from pevflow.sumo_networks.attach.mainline import APPROACH_M, check_edge, find_mainline, starts_m
-from pevflow.sumo_networks.attach.reading import Config, read_sumocfg, read_tree, top_level
+from pevflow.sumo_networks.attach.reading import TRUE, Config, read_sumocfg, read_tree, top_level
 from pevflow.sumo_networks.attach.references import References
 from pevflow.sumo_networks.attach.stretch import LOOP_PREFIX, Stretch
 from pevflow.sumo_networks.errors import InputError, suggestion

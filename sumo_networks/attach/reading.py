@@ -20,6 +20,7 @@ from pevflow.sumo_networks.textfiles import unreadable
 
 MAX_TREE_BYTES = 300_000_000
 """A network is held in memory, where it takes about ten times this. Route files may have any size."""
+TRUE = ("true", "1", "yes", "on", "x", "t")
 _MAX_INCLUDE_DEPTH = 20
 
 

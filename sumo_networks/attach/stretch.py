@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from pevflow.sumo_networks.attach.graph import Graph
 from pevflow.sumo_networks.attach.mainline import APPROACH_M, starts_m
-from pevflow.sumo_networks.attach.reading import number
+from pevflow.sumo_networks.attach.reading import TRUE, number
 from pevflow.sumo_networks.attach.stations import Place, edge_of
 from pevflow.sumo_networks.errors import InputError
 from pevflow.sumo_networks.layout import Layout, Part
@@ -19,7 +19,7 @@ LOOP_PREFIX = "pevflow_"
 _CELL_M, _SHORTEST_CELL_M, _LONGEST_STRETCH_M = 450.0, 150.0, 200_000.0
 _FIRST_SITE_M, _LAST_SITE_M, _CLEAR_M = 100.0, 20.0, 5.0
 _SHORTEST_PART_M = 25.0
-_RAMP_M = 1000.0
+_RAMP_M, _MERGING_M = 1000.0, 120.0
 _LANE_VEH_H, _LANE_VEH_KM, _WAVE_KMH = 2000, 135, 20
 
 
@@ -85,7 +85,11 @@ class Stretch:
             counted=counted,
             parts=tuple(part for part in self._parts if pieces.count(part.edge) > 1),
         )
-        return {"road": self._road(), "ramps": ramps, "station": [self._station(place) for place in places]}, layout
+        return {
+            "road": self._road(places),
+            "ramps": ramps,
+            "station": [self._station(place) for place in places],
+        }, layout
 
     def _choose_sites(self, own_loops: Sequence[Element]) -> list[_Site]:
         """Both ends, wherever the user has loops, and evenly between those."""
@@ -125,7 +129,10 @@ class Stretch:
         return _Site(self.starts_m[edge] + pos_m, edge, loop.get("id", ""))
 
     def _site_near(self, at_m: float) -> _Site:
+        """Not just after a merge, where those who join are still slow."""
         edge = [edge for edge in self._mainline if self.starts_m[edge] <= at_m][-1]
+        if len(self._graph.edges[edge].before) > 1 and at_m < self.starts_m[edge] + _MERGING_M:
+            edge = self._mainline[max(self._mainline.index(edge) - 1, 0)]
         length_m = self._graph.edges[edge].length_m
         clear_m = min(_CLEAR_M, length_m / 2)
         return _Site(self.starts_m[edge] + min(max(at_m - self.starts_m[edge], clear_m), length_m - clear_m), edge)
@@ -174,12 +181,17 @@ class Stretch:
             "length_m": length_m,
         }
 
-    def _road(self) -> dict[str, Any]:
+    def _road(self, places: Sequence[Place]) -> dict[str, Any]:
+        through = {
+            name: sum(lane.get("acceleration") not in TRUE for lane in self._graph.edges[name].lanes)
+            - any(place.built and place.exit_edge == name for place in places)
+            for name in self._mainline
+        }
         lanes, speeds_kmh = [], []
         for cell in range(len(self._sites) - 1):
             parts = [(self._graph.edges[p.edge], p.to_m - p.from_m) for p in self._parts if p.cell == cell]
             length_m = sum(m for _, m in parts)
-            lanes.append(min(max(round(sum(len(edge.lanes) * m for edge, m in parts) / length_m), 1), 10))
+            lanes.append(min(max(round(sum(through[edge.id] * m for edge, m in parts) / length_m), 1), 10))
             speeds_kmh.append(min(max(round(3.6 * length_m / sum(m / edge.speed_m_s for edge, m in parts)), 20), 200))
         return {
             "length_m": [round(end - start, 1) for start, end in itertools.pairwise(self._sites_m)],
