@@ -85,10 +85,11 @@ class CongestionPrice:
 class _Regression:
     """beta0 and beta1 for each slot, by least squares on the discounts billed so far.
 
-    It starts from the billing rule (0 and c3), which weighs as much as ten minutes of free flow and ten of jam.
+    It starts from the billing rule (0 and c3), which weighs as much as an hour of free flow and an hour of jam.
+    With less, one jam that was not foreseen teaches it to promise discounts on a free road.
     """
 
-    _PRIOR_S = 600.0
+    _PRIOR_S = 3600.0
     _PRIOR_JAM_MIN = 2.0
 
     def __init__(self, game: Game, slope: float) -> None:
