@@ -21,8 +21,8 @@ from pevflow.sumo_networks.profiles import Profile
 from pevflow.sumo_networks.scenario import Scenario
 
 _SEEDS = (1501, 1502)
-_STEP_KMH = 6.0
-"""A change of 10% in the flow let out, or of 5% in the time gap, must be worth an error of this much."""
+_STEP_KMH = 8.0
+"""In the first step, a change of 10% in the flow let out or of 5% in the time gap counts as an error of this much."""
 
 
 def target_of(scenario: Scenario) -> Target:
@@ -42,11 +42,11 @@ def first_schedule(scenario: Scenario, trials: Trials) -> Scenario:
     return _allowing(scenario, np.mean([run.allowed_veh_h for run in runs], axis=0))
 
 
-def corrected(scenario: Scenario, observed: Observed, runs: Sequence[Replay]) -> Scenario:
+def corrected(scenario: Scenario, observed: Observed, runs: Sequence[Replay], step: int) -> Scenario:
     """A step towards the data in the schedule and the time gap, over the whole period (output space mapping).
 
     SUMO is too slow to try each part of the schedule. So a CTM fitted to these runs says what a change would do,
-    and that effect is added to what the runs gave.
+    and that effect is added to what the runs gave. Later steps are shorter.
     """
     twin = with_twin(scenario, [run.counts for run in runs]).with_values({"control.model": "twin"})
     minutes, road, limited = len(runs[0].allowed_veh_h), macro.road_of(twin), target_of(scenario).limited
@@ -74,7 +74,7 @@ def corrected(scenario: Scenario, observed: Observed, runs: Sequence[Replay]) ->
         flow, speed = modelled(x)
         loops = Simulated(np.maximum(sumo[0] + flow - before[0], 0), _moved(sumo[1], before[1], speed))
         errors = scorer.residuals(loops, float(spread_veh_h))
-        return np.concatenate([errors, _STEP_KMH * np.append(x[0] / 0.05, supplies.penalty(x[1:]))])
+        return np.concatenate([errors, _STEP_KMH * step * np.append(x[0] / 0.05, supplies.penalty(x[1:]))])
 
     x = minimise(residuals, [start], minutes * (road.substeps(RECORD_S) + 4) * road.cells)
     allowed = _allowed_veh_h(scenario, limited) * supplies.factors(x[1:])

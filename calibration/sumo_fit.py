@@ -17,8 +17,8 @@ from pevflow.sumo_networks.scenario import Scenario
 
 SCORING_SEEDS = (3001, 3002, 3003, 3004)
 """The fit to the data uses none of them. The twin is fitted to these runs, so they are also far from 1, 2, 3..."""
-_FIRST_SEED, _SEEDS_PER_ROUND, _MOST_ROUNDS = 2001, 2, 7
-_DRIVERS_SHARE = 0.5
+_FIRST_SEED, _SEEDS_PER_ROUND, _MOST_ROUNDS = 2001, 2, 5
+_DRIVERS_SHARE = 0.6
 _MISHAP_KMH = 5.0
 
 
@@ -71,7 +71,7 @@ def _refined(whole: Scenario, observed: Observed, scorer: Scorer, trials: Trials
             [r.mishaps for r in runs],
             flush=True,
         )
-        whole, run_s = corrected(whole, observed, runs), float(np.mean([run.wall_s for run in runs]))
+        whole, run_s = corrected(whole, observed, runs, len(tried)), float(np.mean([run.wall_s for run in runs]))
     # One step from the start is nearly always a gain. After more, noise matters, and the best that ran is kept.
     return whole if len(tried) < 2 else min(tried, key=lambda entry: entry[0])[1]
 

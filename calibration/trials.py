@@ -6,6 +6,7 @@ the same choices, and ends where an uninterrupted fit would have.
 
 import contextlib
 import hashlib
+import time
 import zipfile
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -25,6 +26,7 @@ _OVERHEAD = 1.1
 class Trials:
     def __init__(self, workers: Workers, folder: Path, show: Callable[[float, str], None], budget_s: float) -> None:
         self._workers, self._folder, self._show = workers, folder, show
+        self._started = time.monotonic()
         self.budget_s, self.spent_s, self.done = budget_s, 0.0, 0
 
     def cost_s(self, count: int, each_s: float) -> float:
@@ -38,7 +40,7 @@ class Trials:
 
         def tick() -> None:
             spent_s = self.spent_s + _OVERHEAD * sum(run.wall_s for run in found.values()) / self._workers.count
-            self._show(min(spent_s / self.budget_s, 0.99), f"{words}, {self.done + len(found)} runs of SUMO done")
+            self._show(min(max(spent_s, time.monotonic() - self._started) / self.budget_s, 0.99), f"{words}, {self.done + len(found)} runs of SUMO done")
 
         with contextlib.closing(self._workers.each(lambda item: replay(item[1]), missing.items(), tick)) as results:
             for (path, _), result in results:
