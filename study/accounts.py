@@ -1,6 +1,8 @@
 """What the terminal and the report both show of a result folder."""
 
 from collections.abc import Iterable
+from statistics import fmean
+from typing import Any
 
 from pevflow.study.results import Results
 from pevflow.sumo_networks.profiles import clock
@@ -19,6 +21,7 @@ ACCOUNT_ROWS = {
 }
 """The figures that are always given together, each with its title and format."""
 
+_APART_SHARE, _APART_VEH_H = 0.2, 1.0
 _STALE_TWIN = "The CTM is the twin that was fitted to SUMO before the change of"
 
 
@@ -49,7 +52,23 @@ def warnings_of(results: Results) -> list[str]:
         warnings.append(f"Only {len(runs)} of the {planned} planned runs finished.")
     if results.scenario.control.foresight:
         warnings.append("The forecast had perfect foresight, which no real controller has.")
-    return warnings + _scenario_warnings(results.scenario)
+    return warnings + _engines_apart(runs) + _scenario_warnings(results.scenario)
+
+
+def _engines_apart(runs: list[dict[str, Any]]) -> list[str]:
+    """Effects in percent can agree although the CTM has another jam than SUMO."""
+    for policy in ("none", "flat"):
+        ours = [run for run in runs if run["policy"] == policy and run["complete"]]
+        sumo, ctm = ([run["road_delay_veh_h"] for run in ours if run["engine"] == name] for name in ("sumo", "ctm"))
+        if sumo and ctm:
+            sumo_veh_h, ctm_veh_h = fmean(sumo), fmean(ctm)
+            if abs(ctm_veh_h - sumo_veh_h) <= max(_APART_SHARE * sumo_veh_h, _APART_VEH_H):
+                break
+            return [
+                f"The engines differ before any discount: under the policy {policy}, road delay is "
+                f"{sumo_veh_h:,.1f} veh·h in SUMO and {ctm_veh_h:,.1f} in the CTM."
+            ]
+    return []
 
 
 def _scenario_warnings(scenario: Scenario) -> list[str]:

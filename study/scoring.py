@@ -71,7 +71,7 @@ def forecast_scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float | None
 def told_scores(decisions: pd.DataFrame, flows: pd.DataFrame) -> dict[str, dict[str, float | None]]:
     """What drivers were told, or planned, against what happened."""
     paying = decisions[decisions["sold_kwh"] > 0]
-    five_minutes = flows.groupby(["station", flows["time_s"] // 300]).mean()
+    five_minutes = flows.groupby(["station", flows["time_s"] // 300]).sum() / 5
     pairs = {
         "extra_travel_s": (decisions["told_extra_travel_s"], decisions["experienced_extra_travel_s"]),
         "price_eur_kwh": (paying["announced_eur"] / paying["planned_kwh"], paying["paid_eur"] / paying["sold_kwh"]),

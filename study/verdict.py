@@ -38,7 +38,7 @@ def _verdict(policy: str, baseline: str, sumo: dict[str, Any] | None, ctm: dict[
         text += sentence
     elif not sumo:
         text += " SUMO has not checked it."
-    return verdict | {"text": text + _time_off_the_road(lead["changes"])}
+    return verdict | {"text": text + _time_off_the_road(lead["changes"]) + _cost(lead["changes"])}
 
 
 def _agreement(sumo: dict[str, Any], predicted: float) -> tuple[bool | None, str]:
@@ -62,6 +62,11 @@ def _time_off_the_road(changes: dict[str, dict[str, Any]]) -> str:
     if road < 0 <= total:
         return f"{text}, so the delay is moved off the road rather than removed."
     return f"{text}, together {total:+,.1f}."
+
+
+def _cost(changes: dict[str, dict[str, Any]]) -> str:
+    euros = round(changes["discount_cost_eur"]["mean"])
+    return f" Discounts cost EUR {abs(euros):,} {'more' if euros > 0 else 'less'}." if euros else ""
 
 
 def _name(policy: str) -> str:

@@ -83,6 +83,12 @@ def test_the_verdict_claims_no_more_than_the_seeds_show(sumo, ctm, differs, agre
     assert words in found["text"]
 
 
+def test_the_verdict_names_what_the_discounts_cost():
+    ours = [run | {"discount_cost_eur": 1000.0 * run["seed"]} for run in runs("ctm", "congestion", [90, 91])]
+    (found,) = verdicts_of(effects_of(runs("ctm", "flat", [100, 100]) + ours))
+    assert found["text"].endswith(" Discounts cost EUR 1,500 more.")
+
+
 def test_a_road_without_delay_has_no_percentage():
     effects = effects_of(runs("ctm", "none", [0, 0]) + runs("ctm", "flat", [0.001, 0]))
     assert effects[0]["road_delay_change_pct"] is None

@@ -207,6 +207,8 @@ def test_a_run_cut_short_with_runs_missing_and_figures_unknown(copy):
     results = Results(copy)
     runs = [results.summary["runs"][index] for index in (0, 1, 4)]
     runs[1] |= {"complete": False, "teleports": 2, "peak_extra_travel_min": None, "band_90_coverage": None}
+    runs[0]["road_delay_veh_h"], runs[2]["road_delay_veh_h"] = 100.0, 79.0
+    runs[1]["outcomes"] = {"missed_exit": 3}
     runs[1]["forecast_rmse"] = {lead: dict.fromkeys(scores) for lead, scores in runs[1]["forecast_rmse"].items()}
     runs[1]["distrusted"] = [{"site": 1, "reason": "dead", "share_of_time": 0.5}]
     save_summary(copy, results.scenario, runs, 8)
@@ -216,6 +218,8 @@ def test_a_run_cut_short_with_runs_missing_and_figures_unknown(copy):
     for words in ("Only 3 of the 8 planned runs", "closed early", "2 teleports", "No vehicle can be compared"):
         assert words in page.text
     assert page.row("accounts", "Peak extra travel time, min")[1] == "–"
+    assert "road delay is 100.0 veh·h in SUMO and 79.0 in the CTM" in page.text
+    assert page.row("accounts", "Missed the exit") == ["0.0", "3.0", "0.0"]
     assert page.row("distrusted", "1") == ["dead", "1 of 2 in SUMO", "50.0%"]
 
 
@@ -269,3 +273,4 @@ def test_clock_ticks_pass_midnight():
 
 def test_numbers_have_no_negative_zero_and_a_dash_where_unknown():
     assert [number(value) for value in (-0.04, -1234.56, None, math.nan)] == ["0.0", "−1,234.6", "–", "–"]
+    assert [number(value, "+.1f") for value in (0.04, 0.06)] == ["0.0", "+0.1"]

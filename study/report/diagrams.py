@@ -49,6 +49,8 @@ def diagrams(scenario: Scenario, cells: Sequence[int], points: Mapping[str, tupl
     for panel in panels:
         panel.set(xlim=(0, densest), ylim=(0, 1.05 * fullest))
     style.legend(figure)
+    for mark in figure.legends[0].get_lines():
+        mark.set(alpha=1, markersize=10)
     return figure
 
 

@@ -20,10 +20,12 @@ _DPI = 150
 
 
 def number(value: float | None, style: str = ",.1f") -> str:
-    """A figure for a reader: a dash where it is unknown, and no minus sign on a zero."""
+    """A figure for a reader: a dash where it is unknown, and no sign on a zero."""
     if value is None or not math.isfinite(value):
         return "–"
-    return format(abs(value) if format(abs(value), style) == format(0, style) else value, style).replace("-", "−")
+    if format(abs(value), style) == format(0, style):
+        return format(0, style).lstrip("+")
+    return format(value, style).replace("-", "−")
 
 
 class Page:

@@ -27,8 +27,6 @@ MORE_ROWS = {
     "vehicles": ("Vehicles", ",.0f"),
     "arrived": ("Vehicles that arrived", ",.0f"),
     "players": ("Offers of a stop to a PEV", ",.0f"),
-    "late": ("Late at the bay", ",.1f"),
-    "blocked": ("Blocked in the bay", ",.1f"),
 }
 """The report's rows beyond ACCOUNT_ROWS."""
 
@@ -51,6 +49,8 @@ class _RunScores(Shape):
     complete: bool
     teleports: int
     collisions: int
+    late: int
+    blocked: int
     outcomes: dict[str, int]
     stop_share: _Figures
     density_rmse: _Figures
@@ -61,6 +61,7 @@ class _RunScores(Shape):
 
 
 _ACCOUNTS: dict[str, Any] = dict.fromkeys(ACCOUNT_ROWS | MORE_ROWS, (float | None, ...))
+_ACCOUNTS["road_delay_veh_h"] = float, ...
 _Run: Any = create_model("_Run", __base__=_RunScores, **_ACCOUNTS)
 
 

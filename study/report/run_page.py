@@ -14,8 +14,9 @@ from pevflow.study.report.gains import gains_figure, gains_of
 from pevflow.study.report.page import Page
 from pevflow.study.report.run_data import MORE_ROWS, Run, RunData, mean_of, rms_of
 
-_OUTCOMES = {
-    "charged": "Charged as planned",
+_MISHAPS = {
+    "late": "Late at the bay",
+    "blocked": "Blocked in the bay",
     "filled_early": "Filled early",
     "missed_exit": "Missed the exit",
     "teleported": "Teleported during a stop",
@@ -79,11 +80,12 @@ def _rows(titles: dict[str, tuple[str, str]], columns: list[list[Run]]) -> list[
 
 
 def _details(columns: list[list[Run]]) -> list[_Row]:
-    """Rare events keep a decimal, so that one in a few seeds does not round to none."""
+    """Mishaps are listed if they occurred, with a decimal so that one in a few seeds does not round to none."""
     rows = _rows(MORE_ROWS, columns)
-    for key, title in _OUTCOMES.items():
-        means = [sum(run["outcomes"].get(key, 0) for run in runs) / len(runs) for runs in columns]
-        rows.append((title, ",.1f", means))
+    for key, title in _MISHAPS.items():
+        means = [sum((run | run["outcomes"]).get(key, 0) for run in runs) / len(runs) for runs in columns]
+        if any(means):
+            rows.append((title, ",.1f", means))
     for key, title in (("jam", "in a jam"), ("free_flow", "in free flow")):
         rows.append(
             (f"PEVs that choose to stop {title}", ".0%", [mean_of(runs, "stop_share", key) for runs in columns])
