@@ -24,10 +24,14 @@ COLOURS = {
 _OTHER_TRAFFIC = (225, 225, 225)
 _DENSITY_COLOURS = np.array([(222, 235, 247), (254, 196, 79), (153, 0, 13)])
 """For an empty cell, one at its critical density, and a jammed one."""
+_FURNITURE = (
+    *("chargingStationColor", "chargingStationColorSign", "chargingStationColorCharge"),
+    *("parkingAreaColor", "parkingAreaColorSign", "parkingSpaceColor", "parkingSpaceColorContour"),
+)
 _SPEED_UP = 20
 _VIEW = "View #0"
 _WINDOW = (1280, 640)
-_VIEW_M = 620.0
+_VIEW_M = 560.0
 _BAND_M, _SHAPE_STEP_M = 7.0, 25.0
 
 
@@ -37,7 +41,8 @@ def window_options(folder: Path, step_s: float) -> list[str]:
     scheme = [
         element("background", {"backgroundColor": "white", "showGrid": 0}),
         element("edges", {"laneShowBorders": 0, "showLinkDecals": 0, "showLinkRules": 0}),
-        element("vehicles", {"vehicleQuality": 1, "vehicle_exaggeration": 1.3, "showBlinker": 0}),
+        element("vehicles", {"vehicleQuality": 1, "vehicle_exaggeration": 1.5, "showBlinker": 0}),
+        element("additionals", dict.fromkeys(_FURNITURE, "235,235,235")),
         element("pois", text),
     ]
     write_xml(folder / "view.xml", "viewsettings", [element("scheme", {"name": "pevflow"}, scheme)])
@@ -51,6 +56,7 @@ class View:
     def __init__(self, scenario: Scenario, controller: Controller, seed: int, connection: Any) -> None:
         self._sumo, self._controller, self._layout = connection, controller, layout_of(scenario)
         self._pevs = Pevs(scenario, seed, connection)
+        self._inside = {edge for place in self._layout.stations for aisle in place.aisles for edge in aisle.edges}
         self._is_pev: dict[str, bool] = {}
         self._painted: dict[str, tuple[int, int, int]] = {}
         self._bands = [self._add_bands(cell) for cell in range(scenario.cells)]
@@ -63,7 +69,8 @@ class View:
 
     def update(self) -> None:
         controller, road = self._controller, self._controller.setup.road
-        phases = {vehicle: v.phase for op in controller.operators for vehicle, v in op.forecourt.active.items()}
+        phases = {v: "rejoining" for edge in self._inside for v in self._sumo.edge.getLastStepVehicleIDs(edge)}
+        phases |= {vehicle: v.phase for op in controller.operators for vehicle, v in op.forecourt.active.items()}
         self._is_pev = {
             vehicle: self._is_pev[vehicle] if vehicle in self._is_pev else self._pevs.driver(vehicle) is not None
             for vehicle in self._sumo.vehicle.getIDList()
@@ -96,7 +103,7 @@ class View:
             )
             names.append(f"pevflow_cell{cell}_{edge}")
             shape = [tuple(point) for point in ((np.array(kerb) + median) / 2).tolist()]
-            self._sumo.polygon.add(names[-1], shape, (0, 0, 0), layer=-1, lineWidth=lanes * LANE_M + 2 * _BAND_M)
+            self._sumo.polygon.add(names[-1], shape, (0, 0, 0), layer=-1, lineWidth=lanes * LANE_M / 2 + _BAND_M)
         return names
 
     def _add_labels(self, index: int) -> None:
@@ -107,11 +114,11 @@ class View:
         shades = dict(zip(("cell empty", "cell at capacity", "cell jammed"), _DENSITY_COLOURS.tolist(), strict=True))
         for row, entries in enumerate((keys, shades)):
             for k, (words, colour) in enumerate(entries.items()):
-                at_x, at_y = x + half_x * 0.33 * (k - (len(entries) - 1) / 2), y - half_y * (0.62 + 0.2 * row)
+                at_x, at_y = x + half_x * 0.33 * (k - (len(entries) - 1) / 2), y - half_y * (0.55 + 0.25 * row)
                 name, size = f"pevflow_key{index}_{words}", half_x / 16
                 self._sumo.poi.add(name, at_x, at_y, (0, 0, 0, 0), poiType=words, layer=200)
-                swatch = [(at_x - size, at_y - half_y * 0.075), (at_x + size, at_y - half_y * 0.075)]
-                self._sumo.polygon.add(name, swatch, colour, layer=199, lineWidth=half_y / 25)
+                swatch = [(at_x - size, at_y - half_y * 0.11), (at_x + size, at_y - half_y * 0.11)]
+                self._sumo.polygon.add(name, swatch, colour, layer=199, lineWidth=half_y / 60)
 
     def _half_view_m(self, index: int) -> tuple[float, float]:
         """The view is wide, so it takes more in where the road runs north or south."""

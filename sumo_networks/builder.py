@@ -10,6 +10,8 @@ from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.xmlfiles import element, write_config, write_xml
 
 _CRAWL_M_S = 0.1
+_CLEAR_M = 20.0
+"""A loop lies this far before a merge. SUMO does not count a vehicle that changes lanes with its tail on the loop."""
 
 
 def build_sumo(scenario: Scenario, folder: str | Path, seed: int = 1) -> Path:
@@ -49,10 +51,13 @@ def _loops(scenario: Scenario, layout: Layout) -> list[str]:
         for lane, loop in enumerate(loops)
     ]
     for i, (ramp, (loop,)) in enumerate(zip(scenario.ramps, layout.ramp_loops, strict=True)):
-        places.append((loop, f"ramp{i}_0", RAMP_M - 1 if ramp.flow_veh_h else 1.0))
+        places.append((loop, f"ramp{i}_0", RAMP_M - _CLEAR_M if ramp.flow_veh_h else 1.0))
     for station in layout.stations:
         way_in, _, way_out = station.aisles[0].edges
-        places += [(station.entry_loops[0], f"{way_in}_0", 1.0), (station.return_loops[0], f"{way_out}_0", SLIP_M - 1)]
+        places += [
+            (station.entry_loops[0], f"{way_in}_0", 1.0),
+            (station.return_loops[0], f"{way_out}_0", SLIP_M - _CLEAR_M),
+        ]
     common = {"period": scenario.game.interval_s, "file": "NUL"}
     return [element("inductionLoop", {"id": loop, "lane": lane, "pos": pos} | common) for loop, lane, pos in places]
 

@@ -7,9 +7,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from pevflow.controller.settings import Station
-from pevflow.sumo_networks.attach.copying import OUTPUTS, XML_INPUTS, root_for, write_elements
+from pevflow.sumo_networks.attach.copying import OUTPUTS, rewrite
 from pevflow.sumo_networks.attach.departures import end_at
-from pevflow.sumo_networks.attach.reading import top_level
 from pevflow.sumo_networks.attach.stretch import LOOP_PREFIX
 from pevflow.sumo_networks.errors import InputError
 from pevflow.sumo_networks.layout import Layout
@@ -42,31 +41,20 @@ def attached_layout(scenario: Scenario) -> Layout:
 def build_attached(scenario: Scenario, folder: Path, seed: int) -> Path:
     """Copy the files into `folder`, with only those vehicles that set off before the scenario's end."""
     assert scenario.attached
-    config, adapt = scenario.attached.config, _adapter(scenario)
+    config, adapt = scenario.attached.config, adapter(scenario)
     if not config.is_file():
         raise InputError(f"{config}: this part of scenario '{scenario.name}' is missing. Run pevflow attach again.")
     if folder.resolve() == config.parent.resolve():
         raise InputError(f"{folder}: this folder holds the scenario's own SUMO files. Build into another.")
     options = {key: value for key, value in read_config(config).items() if key not in _NOT_IN_A_RUN}
-    roots = {name: root_for(key) for key in XML_INPUTS for name in options.get(key, "").split(",")}
     (folder / OUTPUTS).mkdir(exist_ok=True)
+    end_s = scenario.time.end_s
+    written = rewrite(options, config.parent, folder, lambda node: adapt(node) if end_at(node, end_s) else None)
     for path in config.parent.iterdir():
-        if path.name in roots:
-            nodes = (adapt(node) for node, _ in top_level(path) if end_at(node, scenario.time.end_s))
-            write_elements(folder / path.name, roots[path.name], nodes)
-        elif path.is_file() and path != config:
+        if path.is_file() and path.name not in (*written, config.name):
             shutil.copyfile(path, folder / path.name)
     write_config(folder / "run.sumocfg", options | {"begin": scenario.time.begin_s, "seed": seed})
     return folder / "run.sumocfg"
-
-
-def adapt_in_place(scenario: Scenario) -> None:
-    """Write the scenario's bays, plugs and control interval into its own additional files."""
-    assert scenario.attached
-    config, adapt = scenario.attached.config, _adapter(scenario)
-    for name in read_config(config)["additional-files"].split(","):
-        path = config.with_name(name)
-        write_elements(path, "additional", [adapt(node) for node, _ in top_level(path)])
 
 
 def built_for(scenario: Scenario, station: Station) -> str:
@@ -75,8 +63,11 @@ def built_for(scenario: Scenario, station: Station) -> str:
     return f"{station.bays} bays, {plugs}, and games every {scenario.game.interval_s} s"
 
 
-def _adapter(scenario: Scenario) -> Callable[[Element], Element]:
-    """The plug-in sets each car's power and keeps the station's limit, so SUMO's only limit is the plug's."""
+def adapter(scenario: Scenario) -> Callable[[Element], Element]:
+    """What writes the scenario's bays, plugs and control interval into an element of its files.
+
+    The plug-in sets each car's power and keeps the station's limit, so SUMO's only limit is the plug's.
+    """
     ours = {
         key: (station, aisle, place.built)
         for station, place in zip(scenario.station, attached_layout(scenario).stations, strict=True)

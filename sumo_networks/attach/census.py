@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from pevflow.sumo_networks.attach.batteries import CAR_CLASSES, OWN_BATTERY, mark_battery
 from pevflow.sumo_networks.attach.departures import departures
+from pevflow.sumo_networks.attach.drivers import DEFAULT_TYPE
 from pevflow.sumo_networks.attach.reading import Config, number
 
 _VEHICLES = ("vehicle", "trip", "flow")
@@ -22,6 +23,10 @@ class Census:
         self.has_curves = False
         self._named = set(config.options.get("device.battery.explicit", "").replace(",", " ").split())
         self._all_equipped = (number(config.options.get("device.battery.probability")) or 0) >= 1
+        self.batteries_by_type = (
+            not self._named and not (number(config.options.get("device.battery.probability")) or 0) > 0
+        )
+        """False if a vehicle may have a battery of which its type says nothing."""
         self._counts: defaultdict[tuple[str, float | None], float] = defaultdict(float)
         """Vehicles by type, and by what they say themselves of a battery."""
         self._types: dict[str, tuple[bool, float | None, float]] = {"DEFAULT_BIKETYPE": (False, None, 1)}
@@ -59,6 +64,9 @@ class Census:
                 everyone, cars, batteries = everyone + part, cars + part * car, batteries + part * car * chance
         return round(1 - cars / everyone, 4) if everyone else 0.0, round(batteries / cars, 4) if cars else 0.0
 
+    def defines(self, kind: str) -> bool:
+        return kind in self._types or kind in self._mixes
+
     def _type(self, name: str) -> tuple[bool, float | None, float]:
         return self._types.get(name, (True, None, 1))
 
@@ -69,8 +77,9 @@ class Census:
 
     def _vehicle(self, node: Element) -> None:
         own, found = self._battery(node), departures(node)
+        self.batteries_by_type &= not own or bool(self._type(node.get("type", ""))[1])
         if found and found[2] > 0:
             self.first_s, self.last_s = min(self.first_s, found[0]), max(self.last_s, found[1] + (node.tag != "flow"))
-            self._counts[node.get("type", "DEFAULT_VEHTYPE"), own] += found[2]
+            self._counts[node.get("type", DEFAULT_TYPE), own] += found[2]
         self.trip_starts.update(node.get("from", "").split())
         self.trip_ends.update(node.get("to", "").split())

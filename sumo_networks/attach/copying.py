@@ -11,11 +11,21 @@ from xml.etree.ElementTree import Element
 from pevflow.sumo_networks.attach.reading import Config, locate, top_level
 from pevflow.sumo_networks.textfiles import unreadable
 
-CONFIG, OURS, OUTPUTS = "attached.sumocfg", "pevflow.add.xml", "outputs"
-XML_INPUTS = ("additional-files", "route-files")
+CONFIG, OURS, OUR_TYPES, OUTPUTS = "attached.sumocfg", "pevflow.add.xml", "pevflow.types.xml", "outputs"
+_ROOTS = {"additional-files": "additional", "route-files": "routes"}
 """In the order in which SUMO loads them."""
 
-_RESERVED = (CONFIG, OURS, OUTPUTS, "run.sumocfg", "recorded.sumocfg", "truth.add.xml", "sumo.log", "view.xml")
+_RESERVED = (
+    CONFIG,
+    OURS,
+    OUR_TYPES,
+    OUTPUTS,
+    "run.sumocfg",
+    "recorded.sumocfg",
+    "truth.add.xml",
+    "sumo.log",
+    "view.xml",
+)
 _OUTPUT_OPTION = re.compile(r"(output|netstate-dump|log|save-state\.(prefix|files)|(ssm|toc)\.file|\.wkt|\.py)$")
 _DROPPED = ("output-prefix", "output-suffix", "remote-port", "num-clients", "write-license")
 _NO_FILES = ("NUL", "nul", "/dev/null", "stdout", "STDOUT", "stderr", "STDERR", "-", "")
@@ -34,8 +44,16 @@ def write_elements(path: Path, root: str, nodes: Iterable[Element], attributes: 
         file.write(f"</{root}>\n".encode())
 
 
-def root_for(option: str) -> str:
-    return "routes" if option == "route-files" else "additional"
+def rewrite(
+    options: dict[str, str], source: Path, folder: Path, change: Callable[[Element], Element | None]
+) -> set[str]:
+    """Write the route and additional files of a copy in `source` into `folder`, changed. Gives their names."""
+    roots = {name: _ROOTS[key] for key in _ROOTS if key in options for name in options[key].split(",")}
+    for name, root in roots.items():
+        nodes, new = (change(node) for node, _ in top_level(source / name)), folder / f".{name}"
+        write_elements(new, root, (node for node in nodes if node is not None))
+        new.replace(folder / name)
+    return set(roots)
 
 
 class Copier:
@@ -59,11 +77,11 @@ class Copier:
         attributes = {key: value for key, value in net.items() if not key.startswith("{")}
         write_elements(self._folder / options["net-file"], "net", net, attributes)
         for key in [
-            *(key for key in XML_INPUTS if key in options),
-            *sorted(options.keys() - {"net-file", *XML_INPUTS}),
+            *(key for key in _ROOTS if key in options),
+            *sorted(options.keys() - {"net-file", *_ROOTS}),
         ]:
-            if key in XML_INPUTS:
-                options[key] = ",".join(self._rewritten(path, root_for(key)) for path in config.files(key))
+            if key in _ROOTS:
+                options[key] = ",".join(self._rewritten(path, _ROOTS[key]) for path in config.files(key))
             elif _OUTPUT_OPTION.search(key) and (key in config.file_options or key.endswith(".file")):
                 options[key] = ",".join(self._output(name, config.path.parent) for name in options[key].split(","))
             elif key in config.file_options:

@@ -1,6 +1,7 @@
 """Where on an edge a new station goes. The edge is cut into five pieces, and all else in the network stays."""
 
 import bisect
+import itertools
 from dataclasses import dataclass
 
 from pevflow.controller.interface import DECISION_M, TOO_LATE_M
@@ -26,6 +27,10 @@ class Cut:
     @property
     def pieces(self) -> list[str]:
         return [self.edge + suffix for suffix in _SUFFIXES]
+
+    @property
+    def lengths_m(self) -> list[float]:
+        return [end_m - start_m for start_m, end_m in itertools.pairwise(self.bounds_m)]
 
     def index(self, piece: int, lane: int) -> int:
         """What a lane's index is on a piece."""

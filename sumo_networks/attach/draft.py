@@ -1,17 +1,18 @@
 """From a user's .sumocfg to a patched copy of it, and a scenario that still lacks its fitted values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from pevflow.sumo_networks.attach import stations
-from pevflow.sumo_networks.attach.case import adapt_in_place
+from pevflow.sumo_networks.attach.case import adapter
 from pevflow.sumo_networks.attach.census import Census
-from pevflow.sumo_networks.attach.copying import CONFIG, OURS, Copier, write_elements
+from pevflow.sumo_networks.attach.copying import CONFIG, OUR_TYPES, OURS, Copier, rewrite, write_elements
 from pevflow.sumo_networks.attach.cuts import seen_by_all_m
 from pevflow.sumo_networks.attach.departures import spell_out
+from pevflow.sumo_networks.attach.drivers import DEFAULT_TYPE, keep_type, lookahead_m
 from pevflow.sumo_networks.attach.grafting import ROUTING_TYPE, graft
 from pevflow.sumo_networks.attach.graph import Graph
 from pevflow.sumo_networks.attach.mainline import APPROACH_M, check_edge, find_mainline, starts_m
@@ -24,6 +25,7 @@ from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.scenario_file import make_scenario
 from pevflow.sumo_networks.xmlfiles import write_config
 
+_EDGES_AHEAD = 8
 _BATTERIES = {"device.battery.probability": "1", "device.battery.deterministic": "true"}
 """SUMO cannot add a battery to a car on the road. Without `deterministic` it would reshuffle other devices."""
 
@@ -37,61 +39,98 @@ class Request:
     parking_areas: Sequence[str]
 
 
+@dataclass(frozen=True)
+class _Patch:
+    """The network with its stations."""
+
+    net: Element
+    graph: Graph
+    mainline: list[str]
+    places: list[stations.Place]
+    references: References
+    lookahead_m: float | None
+
+
 def draft_scenario(request: Request, folder: Path, values: Mapping[str, object]) -> tuple[Scenario, set[Path]]:
     """Write the copy into the new `folder`. Gives the scenario, with `values` set, and the files that were read."""
     config = read_sumocfg(request.config)
     _check_options(config)
-    net = _read_net(config)
-    graph, places_of_theirs = Graph(net), _stopping_places(config)
-    areas = {node.get("id", ""): node for node in places_of_theirs if node.tag == "parkingArea"}
-    mainline, edges, taken = _resolve(request, graph, areas, config.files("net-file")[0])
-    before_m = starts_m(graph, graph.upstream(mainline[0], APPROACH_M, mainline) + mainline)
-    cuts = [stations.cut_for(edge, graph, mainline, before_m, list(areas)) for edge in edges]
-    places = [stations.new_station(f"{LOOP_PREFIX}station{i}", cut) for i, cut in enumerate(cuts)]
-    for i, cut in enumerate(cuts):
-        graft(net, cut, f"{LOOP_PREFIX}station{i}")
-    references, census = References(cuts), Census(config)
-    graph, mainline = Graph(net), references.expand(mainline)
-    for node in places_of_theirs:
-        references.update(node)
-    chargers = [node for node in places_of_theirs if node.tag == "chargingStation"]
-    for name in taken:
-        places.append(
-            stations.own_station(f"{LOOP_PREFIX}station{len(places)}", areas[name], chargers, graph, mainline)
-        )
+    patch, census = _patch(request, config), Census(config)
 
     def change(top: Element) -> list[Element]:
         nodes = spell_out(top, config.time_s("begin") or 0.0, config.time_s("end"))
         for node in nodes:
-            references.update(node)
+            patch.references.update(node)
             census.add(node)
         return nodes
 
     copier = Copier(config, folder, change)
-    options = copier.copy(net)
-    stretch = Stretch(graph, mainline, census.loops)
-    places.sort(key=lambda place: place.span_m(graph, stretch.starts_m))
-    tables, layout = stretch.tables(places)
-    shun = Element("preference", routingType=ROUTING_TYPE, priority="0.0001")
-    write_elements(
-        folder / OURS, "additional", [shun, *stretch.loops, *(n for place in places for n in place.elements)]
-    )
-    options["additional-files"] = ",".join(filter(None, [options.get("additional-files"), OURS]))
-    write_config(folder / CONFIG, {"aggregate-warnings": 5} | options | _BATTERIES)
+    options = copier.copy(patch.net)
+    stretch = Stretch(patch.graph, patch.mainline, census.loops)
+    tables, layout = stretch.tables(patch.places)
     truck_share, battery_share = census.shares()
     tables |= {
         "name": config.path.name.partition(".")[0] or "attached",
         "description": f"{config.path.name} from edge {request.from_edge} to edge {request.to_edge}. "
-        f"{stretch.reused_sites} of its {len(layout.sites)} sites lie on loops of its own.",
-        "notes": _notes(graph, mainline, stretch, places, census),
+        f"Sites on loops of its own: {stretch.reused_sites} of {len(layout.sites)}.",
+        "notes": _notes(patch, stretch, census),
         "time": _time(config, census),
         "fleet": {"pev_share": battery_share} if 0 < battery_share < 1 else {},
         "demand": {"flow_veh_h": 0, "truck_share": truck_share},
         "attached": {"config": (folder / CONFIG).resolve(), "battery_share": battery_share, "layout": layout},
     }
     scenario = make_scenario(tables, str(config.path)).with_values(dict(values))
-    adapt_in_place(scenario)
+    _complete(folder, options, patch, census, stretch.loops, adapter(scenario))
     return scenario, copier.sources
+
+
+def _patch(request: Request, config: Config) -> _Patch:
+    net, theirs = _read_net(config), _stopping_places(config)
+    graph, areas = Graph(net), {node.get("id", ""): node for node in theirs if node.tag == "parkingArea"}
+    mainline, edges, taken = _resolve(request, graph, areas, config.files("net-file")[0])
+    before_m = starts_m(graph, graph.upstream(mainline[0], APPROACH_M, mainline) + mainline)
+    cuts = [stations.cut_for(edge, graph, mainline, before_m, list(areas)) for edge in edges]
+    road = [*before_m, *graph.downstream(mainline[-1], _EDGES_AHEAD)]
+    reach_m = lookahead_m(graph, road, {cut.edge: cut.lengths_m for cut in cuts})
+    names = [f"{LOOP_PREFIX}station{i}" for i in range(len(cuts) + len(taken))]
+    for name, cut in zip(names, cuts, strict=False):
+        graft(net, cut, name)
+    graph, references = Graph(net), References(cuts)
+    mainline, chargers = references.expand(mainline), [node for node in theirs if node.tag == "chargingStation"]
+    for node in theirs:
+        references.update(node)
+    places = [stations.new_station(name, cut) for name, cut in zip(names, cuts, strict=False)]
+    for name, area in zip(names[len(cuts) :], taken, strict=True):
+        places.append(stations.own_station(name, areas[area], chargers, graph, mainline))
+    after_m = starts_m(graph, references.expand(before_m))
+    places.sort(key=lambda place: place.span_m(graph, after_m))
+    for place in places:
+        stations.check_approach(place, place.span_m(graph, after_m)[0])
+    return _Patch(net, graph, mainline, places, references, reach_m)
+
+
+def _complete(
+    folder: Path,
+    options: dict[str, str],
+    patch: _Patch,
+    census: Census,
+    loops: list[Element],
+    adapt: Callable[[Element], Element],
+) -> None:
+    """Add our own files and the configuration, and make the changes that had to wait until all was read."""
+    shun = Element("preference", routingType=ROUTING_TYPE, priority="0.0001")
+    write_elements(folder / OURS, "additional", [shun, *loops, *(n for place in patch.places for n in place.elements)])
+    types = [] if census.defines(DEFAULT_TYPE) else [Element("vType", id=DEFAULT_TYPE)]
+    write_elements(folder / OUR_TYPES, "additional", types)
+    options["additional-files"] = ",".join(filter(None, [OUR_TYPES, options.get("additional-files"), OURS]))
+
+    def change(top: Element) -> Element:
+        for node in top.iter("vType"):
+            keep_type(node, patch.lookahead_m, census.batteries_by_type)
+        return adapt(top)
+
+    rewrite(options, folder, folder, change)
+    write_config(folder / CONFIG, {"aggregate-warnings": 5} | options | _BATTERIES)
 
 
 def _check_options(config: Config) -> None:
@@ -164,27 +203,26 @@ def _time(config: Config, census: Census) -> dict[str, str]:
     return {"begin": clock(begin_s), "end": "24:00" if end_s == DAY_S else clock(end_s)}
 
 
-def _notes(
-    graph: Graph, mainline: list[str], stretch: Stretch, places: list[stations.Place], census: Census
-) -> list[str]:
-    notes = []
-    for i, place in enumerate(places):
+def _notes(patch: _Patch, stretch: Stretch, census: Census) -> list[str]:
+    graph, mainline, notes = patch.graph, patch.mainline, []
+    for i, place in enumerate(patch.places):
         exit_m = place.span_m(graph, stretch.starts_m)[0]
-        if not place.built:
-            stations.check_approach(place, exit_m)
         if exit_m < seen_by_all_m(graph.edges[place.exit_edge]):
             notes.append(f"Only {exit_m:.0f} m of road lead to station {i}, so in free flow some PEVs pass it unasked.")
-    inside = [e for e in mainline if e in census.trip_starts - {mainline[0]} or e in census.trip_ends - {mainline[-1]}]
-    if inside:
+    starts, ends = census.trip_starts - {mainline[0]}, census.trip_ends - {mainline[-1]}
+    if inside := [edge for edge in mainline if edge in starts or edge in ends]:
         notes.append(
             f"Trips begin or end within the stretch (on {', '.join(inside[:5])}). No loop counts them there, "
             "so the CTM lacks them."
         )
-    if graph.edges.keys() - stretch.starts_m.keys() and graph.upstream(
-        next(iter(stretch.starts_m)), 1, stretch.starts_m
-    ):
+    if graph.upstream(next(iter(stretch.starts_m)), 1, stretch.starts_m):
         notes.append(
             f"Delay counts from {APPROACH_M:,.0f} m before the stretch. A longer queue is not counted in full."
+        )
+    if patch.lookahead_m:
+        notes.append(
+            f"Drivers plan their lanes {patch.lookahead_m:,.0f} m ahead (lcStrategicLookahead), so that they see exits "
+            "and lane drops as early as before the station cut the road."
         )
     if census.has_curves:
         notes.append("Charge curves limit each plan's power. At other chargers, their cars take one steady power.")

@@ -14,6 +14,8 @@ class Edge:
     """Those that cars may use, from the kerb."""
     after: dict[str, list[str]] = field(default_factory=dict)
     """The edges that follow, each with the junction lanes that lead there."""
+    lanes_to: dict[str, set[str]] = field(default_factory=dict)
+    """For each of those, the lanes of this edge that lead there."""
     before: list[str] = field(default_factory=list)
 
     @property
@@ -62,6 +64,7 @@ class Graph:
         if first and second and f"{first.id}_{link.get('fromLane')}" in first.lane_ids:
             if second.id not in first.after:
                 second.before.append(first.id)
+            first.lanes_to.setdefault(second.id, set()).add(link.attrib["fromLane"])
             first.after.setdefault(second.id, []).extend(link.get("via", "").split())
             if (first.node.get("from"), first.node.get("to")) == (second.node.get("to"), second.node.get("from")):
                 self.turns.add((first.id, second.id))
@@ -109,3 +112,10 @@ class Graph:
             seen.add(found[-1])
             reach_m -= self.edges[found[-1]].length_m
         return found[:0:-1]
+
+    def downstream(self, edge: str, count: int) -> list[str]:
+        """The next few edges of the main road after one."""
+        found = [edge]
+        while len(found) <= count and (ways_on := [e for e in self.edges[found[-1]].after if e not in found]):
+            found.append(max(ways_on, key=lambda name: ((found[-1], name) not in self.turns, self.edges[name].size)))
+        return found[1:]

@@ -130,7 +130,7 @@ def own_station(name: str, area: Element, chargers: list[Element], graph: Graph,
 
 
 def check_approach(place: Place, exit_m: float) -> None:
-    if exit_m < 2 * TOO_LATE_M:
+    if not place.built and exit_m < 2 * TOO_LATE_M:
         raise InputError(
             f"parkingArea '{place.aisles[0].parking_area}': drivers need {2 * TOO_LATE_M:.0f} m of road before it, to "
             f"decide and change lanes, and have {exit_m:.0f} m. Choose one further on."
