@@ -94,6 +94,8 @@ def _sumo_files(scenario: Scenario, run: dict[str, Any], tables: Tables, folder:
     yield _close("the time accounted for", accounted_s, in_sumo_s, 1e-5, 0.1)
     stops = [stop.attrib for stop in ElementTree.parse(folder / "stops.xml").iter("stopinfo")]
     yield _close("stops", run["stops"], len(stops), 0, 0)
+    for key in ("r2s_veh_h", "s2r_veh_h"):
+        yield _close(f"the count behind {key}", tables["station_flows"][key].sum() / 60, len(stops), 0, 0.01)
     booked_kwh: defaultdict[tuple[str, str], float] = defaultdict(float)
     for event in (node.attrib for node in ElementTree.parse(folder / "charging.xml").iter("chargingEvent")):
         booked_kwh[event["vehicle"], event["chargingStationId"]] += float(event["totalEnergyChargedIntoVehicle"]) / 1000

@@ -85,8 +85,9 @@ def run(
 
 def _claim(out: Path, overwrite: bool) -> Path:
     """`overwrite` replaces earlier runs. It never takes a scenario, a fit, or other files of the same names."""
-    earlier = (out / "scenario.toml").is_file() and ((out / "summary.json").is_file() or (out / "runs").is_dir())
-    if not earlier:
+    runs = out / "runs"
+    killed = runs.is_dir() and all(path.suffix == ".partial" for path in runs.iterdir())
+    if not ((out / "scenario.toml").is_file() and ((out / "summary.json").is_file() or killed)):
         for name in ("scenario.toml", *_OUTPUTS):
             if (out / name).exists():
                 raise InputError(f"{out}: this folder has a {name} that `pevflow run` did not write. Choose another.")
@@ -156,6 +157,5 @@ def _execute_all(jobs: list[Job], folder: Path, workers: Workers, show: Callable
 
 
 def _kept(finished: int, planned: int, folder: Path) -> str:
-    return f"{finished} of {planned} runs had finished" + (
-        f", and are kept in {folder}. {_REDRAW}" if finished else "."
-    )
+    where = f", and are kept in {folder}. {_REDRAW}" if finished else "."
+    return f"{finished} of {planned} runs had finished{where}"
