@@ -56,7 +56,8 @@ class ClusterWorkers:
     def each(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], tick: Callable[[], None] | None = None
     ) -> Generator[tuple[_Item, _Result | Exception], None, None]:
-        waiting, busy = list(items)[::-1], {}
+        waiting = list(items)[::-1]
+        busy: dict[Any, _Item] = {}
         counted = staffed = time.monotonic()
         try:
             while waiting or busy:

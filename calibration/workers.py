@@ -91,7 +91,7 @@ class LocalWorkers:
     def close(self) -> None:
         self._stop_busy()
         for pool, _ in self._idle:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown()  # A killed worker leaves Pyomo's lock behind, and Python warns of that.
         self._idle = []
 
     def _submit(self, function: Callable[[_Item], object], item: _Item) -> None:
@@ -123,8 +123,8 @@ class LocalWorkers:
             with contextlib.suppress(OSError):
                 os.kill(pid, signal.SIGTERM)
         wait(self._busy, _GRACE_S)
-        for (pool, _), _ in self._busy.values():
-            pool.shutdown(kill_workers=True)
+        for future, ((pool, _), _) in self._busy.items():
+            pool.shutdown(kill_workers=not future.done())
         self._busy = {}
 
 

@@ -1,9 +1,10 @@
 """The built-in price policies, by name."""
 
+from pevflow.controller.predictive import PredictivePrice
 from pevflow.controller.prices import CongestionPrice, FlatPrice, PricePolicy
 from pevflow.controller.settings import Fleet
 
-POLICIES = ("none", "flat", "congestion")
+POLICIES = ("none", "flat", "congestion", "predictive")
 
 
 def make_policy(name: str, fleet: Fleet) -> PricePolicy | None:
@@ -15,4 +16,6 @@ def make_policy(name: str, fleet: Fleet) -> PricePolicy | None:
             return FlatPrice()
         case "congestion":
             return CongestionPrice()
+        case "predictive":
+            return PredictivePrice(fleet)
     raise ValueError(f"There is no policy '{name}'. Choose from: {', '.join(POLICIES)}.")

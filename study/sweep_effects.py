@@ -65,7 +65,7 @@ def _share_of_bound(delays: dict[tuple[str, str, int], float], engine: str, poli
         [[delays.get((engine, name, seed), np.nan) for seed in seeds] for name in (baseline, policy, BOUND)]
     )
     base, ours, least = table[:, np.isfinite(table).all(axis=0)]
-    if not len(base) or (base - least).min() < _LEAST_RELIEF_VEH_H:
+    if policy == BOUND or not len(base) or (base - least).min() < _LEAST_RELIEF_VEH_H:
         return {}
     mean, (low, high) = mean_and_interval(100 * (base - ours) / (base - least))
     return {"share_of_bound_pct": mean, "share_low_pct": low, "share_high_pct": high}

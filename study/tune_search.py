@@ -16,8 +16,10 @@ Prices = dict[str, float]
 """Keys of the scenario's [price] table."""
 
 TUNABLE = ("congestion", "predictive")
-_ROUNDS = {"congestion": ((1.0, 16), (0.4, 8), (0.2, 8)), "predictive": ((1.0, 8), (0.25, 4), (0.08, 4))}
+_ROUNDS = {"congestion": ((1.0, 16), (0.4, 8), (0.2, 8)), "predictive": ((1.0, 8), (0.25, 4))}
 """The width of each round's box, and its number of points."""
+_STRONGER = (0.04, 0.02, 0.01, 0.005)
+"""Last steps towards a stronger discount, which use up what is left of a budget."""
 _DISCOUNT_EUR_KWH_PER_MIN = (0.01, 3.0)
 _WORTH_PER_VALUE_OF_TIME = (0.3, 50.0)
 
@@ -48,15 +50,22 @@ class Search:
         own = {key: getattr(self._scenario.price, key) for key in keys}
         self._try([own, own | {keys[0]: 0.0}])
         for number, (width, count) in enumerate(_ROUNDS[self._policy]):
-            placed = [c for c in self.candidates if tuple(c.prices.values()) in self._places]
-            centre = least_delay(placed, budget_eur) or min(placed, key=lambda c: c.discount_cost_eur, default=None)
-            middle = self._places[tuple(centre.prices.values())] if centre else np.full(len(keys), 0.5)
-            corner = np.clip(middle - width / 2, 0, 1 - width)
-            places = corner + width * qmc.Sobol(len(keys), seed=number).random(count)
-            for place in places:
-                self._places.setdefault(tuple(self._prices(place).values()), place)
-            self._try([self._prices(place) for place in places])
+            corner = np.clip(self._best_place(budget_eur, len(keys)) - width / 2, 0, 1 - width)
+            self._try_at(corner + width * qmc.Sobol(len(keys), seed=number).random(count))
+        for step in _STRONGER:
+            place = self._best_place(budget_eur, len(keys)) + step * np.eye(len(keys))[:1]
+            self._try_at(np.minimum(place, 1))
         return least_delay(self.candidates, budget_eur)
+
+    def _best_place(self, budget_eur: float, size: int) -> Floats:
+        placed = [c for c in self.candidates if tuple(c.prices.values()) in self._places]
+        best = least_delay(placed, budget_eur) or min(placed, key=lambda c: c.discount_cost_eur, default=None)
+        return self._places[tuple(best.prices.values())] if best else np.full(size, 0.5)
+
+    def _try_at(self, places: Floats) -> None:
+        for place in places:
+            self._places.setdefault(tuple(self._prices(place).values()), place)
+        self._try([self._prices(place) for place in places])
 
     def _try(self, wanted: list[Prices]) -> None:
         known = [candidate.prices for candidate in self.candidates]
@@ -81,7 +90,7 @@ class Search:
 
 def least_delay(candidates: list[Candidate], budget_eur: float) -> Candidate | None:
     """Of those with the same delay, to a hundredth of a vehicle-hour, the cheapest."""
-    within = [candidate for candidate in candidates if candidate.discount_cost_eur <= budget_eur]
+    within = [candidate for candidate in candidates if round(candidate.discount_cost_eur, 6) <= budget_eur]
     return min(within, key=lambda c: (round(c.road_delay_veh_h, 2), c.discount_cost_eur), default=None)
 
 

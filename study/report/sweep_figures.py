@@ -61,7 +61,7 @@ def _curves(panel: Axes, effects: pd.DataFrame, key: str, columns: Sequence[str]
         if np.isfinite(mean).any():
             x, colour = rows["place"] + apart * (number - (len(groups) - 1) / 2), colours[policy]
             line = "none" if not numeric else ":" if policy == BOUND else "-" if engine == "sumo" else "--"
-            marks = {"marker": "o", "markerfacecolor": colour if engine == "sumo" else "white"}
+            marks: dict[str, Any] = {"marker": "o", "markerfacecolor": colour if engine == "sumo" else "white"}
             panel.vlines(x, low, high, color=colour, linewidth=0.9)
             panel.plot(x, mean, color=colour, linestyle=line, label=series_name(engine, policy), **marks)
     if not numeric:
