@@ -212,3 +212,10 @@ def test_help_loads_no_heavy_library():
     printed = subprocess.run([sys.executable, "-c", code, "--help"], capture_output=True, text=True).stdout
     assert "Usage: pevflow" in printed
     assert {"numpy", "pandas", "pydantic", "numba", "traci", "matplotlib"}.isdisjoint(printed.split())
+
+
+def test_the_manual_names_every_key_and_column(default_run):
+    results, manual = default_run[0], (Path(__file__).parents[1] / "docs/outputs.md").read_text(encoding="utf-8")
+    names = {*results.summary, *(column for table in TABLES for column in results.table(table))}
+    names |= {key for part in ("runs", "effects", "verdicts") for key in results.summary[part][0]}
+    assert {name for name in names if f"`{name}`" not in manual} == set()
