@@ -33,6 +33,7 @@ class Markers:
         self._merge_cells = np.array([macro.cell_at(scenario, m) for m in self._merge_m])
         self._in_order = np.argsort(self._exit_m)
         self._markers = _start(scenario, vehicles)
+        self._least_queue_veh_km = road.critical_density_veh_km[0]
         self._passed = np.zeros(road.cells + 1)
         self._extra_s = np.zeros((len(self._drivers), len(self._exit_m)))
         self._away_s = np.zeros(len(self._drivers))
@@ -87,7 +88,7 @@ class Markers:
             self._sites_m,
             speed_kmh / 3.6,
             self._free_m_s,
-            state[ctm.DENSITY, 0],
+            max(state[ctm.DENSITY, 0], self._least_queue_veh_km),
             trace,
             self._passed,
             self._exit_m,
@@ -137,7 +138,7 @@ def _move(
     sites_m: Floats,
     speed_m_s: Floats,
     free_m_s: Floats,
-    first_density: float,
+    queue_veh_km: float,
     trace: Floats,
     passed: Floats,
     exit_m: Floats,
@@ -151,6 +152,7 @@ def _move(
     for gate in range(len(passed)):
         entered[gate] = (trace[ctm.ON_RAMP, gate - 1] if gate else trace[ctm.FLOW, 0]) * interval_s / 3600
         passed[gate] += entered[gate]
+    last_chance_m = TOO_LATE_M + interval_s * free_m_s.max()  # A fluid leaves a queue at full speed at once.
     last = first
     while last < len(markers) and markers[last, _DUE_S] < end_s + 3600:
         last += 1
@@ -170,9 +172,9 @@ def _move(
             elif marker[_DUE_S] > end_s:
                 marker[_AT_M], marker[_SPEED_M_S] = (end_s - marker[_DUE_S]) * free_m_s[0], free_m_s[0]
                 queued = max(0.0, trace[ctm.QUEUED, 0])
-                marker[_AT_M] -= 1000 * queued / max(first_density, 30.0)
+                marker[_AT_M] -= 1000 * queued / queue_veh_km
             else:
-                marker[_AT_M] = -1000 * ahead / max(first_density, 30.0)
+                marker[_AT_M] = -1000 * ahead / queue_veh_km
         if marker[_PHASE] == _DRIVING:
             _drive(marker, left_s, sites_m, speed_m_s, free_m_s, merge_cells, extra_s[row])
         if marker[_PHASE] == _AT_EXIT:
@@ -181,7 +183,7 @@ def _move(
         while marker[_PHASE] <= _DRIVING and marker[_STOP_M] == np.inf and marker[_NEXT_STATION] < len(in_order):
             station = in_order[int(marker[_NEXT_STATION])]
             distance_m = exit_m[station] - marker[_AT_M]
-            if distance_m > DECISION_M + interval_s * (marker[_SPEED_M_S] + SPEED_MARGIN_M_S):
+            if distance_m > max(DECISION_M + interval_s * (marker[_SPEED_M_S] + SPEED_MARGIN_M_S), last_chance_m):
                 break
             marker[_NEXT_STATION] += 1
             if distance_m >= TOO_LATE_M and marker[_END_M] >= merge_m[station]:

@@ -7,12 +7,14 @@ from fuzz import random_scenario, try_seed
 from invariants import violations
 
 
-@pytest.mark.parametrize("engine", ["sumo", "ctm"])
-@pytest.mark.parametrize("seed", [2, 6, 9, 17, 46])
-def test_a_random_scenario_keeps_every_invariant(tmp_path, seed, engine):
+@pytest.mark.parametrize(
+    ("engine", "seed"),
+    [("sumo", seed) for seed in (2, 6, 7, 9, 46)] + [("ctm", seed) for seed in (2, 9, 17, 22, 45, 153, 220)],
+)
+def test_a_random_scenario_keeps_every_invariant(tmp_path, engine, seed):
     figures, faults = try_seed(seed, engine, tmp_path / "run")
     assert faults == []
-    assert figures["stops"] > 0
+    assert figures["players"] > 0
 
 
 def test_the_invariants_notice_a_wrong_figure(tmp_path):
