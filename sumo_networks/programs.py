@@ -1,5 +1,6 @@
 """Finding and running SUMO's programs, which pip installs with pevflow."""
 
+import ctypes
 import importlib.util
 import os
 import re
@@ -51,9 +52,18 @@ def run_program(name: str, arguments: Sequence[str], folder: Path | None = None)
 
 def check_sumo(gui: bool = False) -> None:
     """Fail at once if SUMO, or its window, cannot start here."""
-    if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        raise InputError("There is no display for sumo-gui (DISPLAY is not set). Leave out --gui, or use xvfb-run.")
     run_program("sumo", ["--version"])
+    if gui and sys.platform == "linux" and not _display_opens():
+        cause = f"DISPLAY={display} does not answer" if (display := os.environ.get("DISPLAY")) else "DISPLAY is not set"
+        raise InputError(f"There is no display for sumo-gui ({cause}). Leave out --gui, or use xvfb-run.")
+
+
+def _display_opens() -> bool:
+    x11 = ctypes.CDLL("libX11.so.6")
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    if display := x11.XOpenDisplay(None):
+        x11.XCloseDisplay(ctypes.c_void_p(display))
+    return bool(display)
 
 
 def failure(name: str, output: str) -> SimulationError:
