@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pevflow.calibration.counts import Counter, Counts
+from pevflow.calibration.counts import Counter, Counts, without_drift
 from pevflow.calibration.progress import progress_bar
 from pevflow.calibration.scores import block_means
 from pevflow.calibration.search import diagram_keys
@@ -39,7 +39,7 @@ def adopt_sumo(scenario: Scenario, progress: bool = True) -> Scenario:
     scenario = scenario.with_values({"demand.flow_veh_h": Profile.of(begin_s, RECORD_S, setting_off)})
     road, supply = fit_to_counts(scenario, counts)
     values = {f"road.{key}": value for key, value in diagram_keys(road).items()}
-    notes = [*scenario.notes, *_notes(scenario, queued_sites(road, counts))]
+    notes = [*scenario.notes, *_notes(scenario, queued_sites(road, without_drift(counts, road)))]
     return scenario.with_values(values | {"downstream.supply_veh_h": supply, "notes": notes, "twin": None})
 
 

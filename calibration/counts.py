@@ -1,18 +1,22 @@
 """A run without control, as the plug-in's loops count it.
 
-SUMO's loops miss nobody and its road begins empty, so the counts at a cell's two ends give the vehicles in it.
+SUMO's loops miss hardly anybody and its road begins empty, so the counts at a cell's two ends give the vehicles in it.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pevflow.controller.arrays import Floats
+from pevflow.controller.ctm import Road, at_sites
 from pevflow.controller.settings import RECORD_S
 from pevflow.plugin.loops import LoopReader
 from pevflow.sumo_networks.geometry import layout_of
 from pevflow.sumo_networks.scenario import Scenario
+
+_DRIFT_VEH, _DRIFT_MIN = 5, 11
 
 
 class Counts(NamedTuple):
@@ -34,6 +38,17 @@ class Counts(NamedTuple):
 
 def mean_counts(runs: Sequence[Counts]) -> Counts:
     return Counts(*(np.mean(parts, axis=0) for parts in zip(*runs, strict=True)))
+
+
+def without_drift(counts: Counts, road: Road) -> Counts:
+    """Trips that begin or end within a cell pass one site only. Free flow shows by how much that has added up."""
+    fast = (counts.speed_kmh > 0.8 * at_sites(road.free_speed_kmh)) | (counts.flow_veh_h == 0)
+    free_veh = (counts.site_density_veh_km[:, :-1] + counts.site_density_veh_km[:, 1:]) / 2 * road.length_km
+    excess = pd.DataFrame(np.where(fast[:, :-1] & fast[:, 1:], counts.present_veh - free_veh, np.nan))
+    drift = excess.rolling(_DRIFT_MIN, min_periods=_DRIFT_MIN // 2, center=True).median()
+    drift_veh = drift.interpolate(limit_direction="both").fillna(0).to_numpy()
+    drifts = np.abs(drift_veh).max(axis=0) > _DRIFT_VEH
+    return counts._replace(present_veh=np.maximum(counts.present_veh - drift_veh * drifts, 0))
 
 
 class Counter:
@@ -58,7 +73,5 @@ class Counter:
         joining = sides[:, 0] - sides[:, 1] - sides[:, 2] + sides[:, 3]
         gained = (sites[:, 0, :-1] - sites[:, 0, 1:] + joining) * self._step_s / 3600
         present = np.cumsum(gained, axis=0) - gained / 2
-        # A vehicle that starts its trip within a cell is counted at one end only.
-        present -= np.minimum(np.minimum.accumulate(present, axis=0), 0)
         parts = sites[:, 0], sites[:, 1], sides, present
         return Counts(*(part.reshape(-1, RECORD_S // self._step_s, *part.shape[1:]).mean(axis=1) for part in parts))

@@ -40,7 +40,8 @@ class Trials:
 
         def tick() -> None:
             spent_s = self.spent_s + _OVERHEAD * sum(run.wall_s for run in found.values()) / self._workers.count
-            self._show(min(max(spent_s, time.monotonic() - self._started) / self.budget_s, 0.99), f"{words}, {self.done + len(found)} runs of SUMO done")
+            share = max(spent_s, time.monotonic() - self._started) / self.budget_s or len(found) / len(paths)
+            self._show(min(share, 0.99), f"{words}, {self.done + len(found)} runs done")
 
         with contextlib.closing(self._workers.each(lambda item: replay(item[1]), missing.items(), tick)) as results:
             for (path, _), result in results:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pevflow.calibration import drivers
-from pevflow.calibration.counts import Counts, mean_counts
+from pevflow.calibration.counts import Counts, mean_counts, without_drift
 from pevflow.calibration.scores import SPEED_BLOCK_S, block_means
 from pevflow.calibration.search import DiagramSpace, SupplySpace, diagram_keys, minimise, regularised
 from pevflow.controller import ctm
@@ -28,6 +28,7 @@ def with_twin(scenario: Scenario, runs: Sequence[Counts], refit: bool = True) ->
     counts = mean_counts(runs)
     if scenario.twin and not refit:
         road = macro.road_of(scenario, scenario.twin)
+        counts = without_drift(counts, road)
         supply, limited = _first_supply(scenario, counts, queued_sites(road, counts)[:, -1])
         return scenario.with_values({"twin.supply_veh_h": _profile(scenario, road, supply, limited)})
     road, profile = fit_to_counts(scenario, counts)
@@ -49,6 +50,7 @@ def fit_to_counts(scenario: Scenario, counts: Counts) -> tuple[Road, Profile | N
     """The diagram and supply whose densities, and queue before the first site, are nearest to the counted ones."""
     minutes, first = len(counts.flow_veh_h), macro.road_of(scenario, scenario.road)
     first = replace(first, free_speed_kmh=free_speeds_kmh(first, counts))
+    counts = without_drift(counts, first)
     queued, density = queued_sites(first, counts), counts.present_veh / first.length_km
     seen = queued_cells(queued)
     seen[1:] |= seen[:-1]  # The cell after a queue is its bottleneck.
