@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from pevflow.controller.interface import DECISION_M
+from pevflow.controller.interface import TOO_LATE_M
 from pevflow.study.tablefiles import read_table
 from pevflow.sumo_networks.demand import MAINLINE, vehicles_of
 from pevflow.sumo_networks.geometry import layout_of
@@ -47,13 +47,11 @@ def _vehicles(scenario: Scenario, run: dict[str, Any], tables: Tables) -> Iterat
     yield not decisions.duplicated(["vehicle", "station"]).any(), "a PEV played twice at one station"
     yield "under_way" not in run["outcomes"], "a stop never ended"
     through = {str(i) for i in vehicles.pevs if vehicles.origin[i] == vehicles.destination[i] == MAINLINE}
+    merges_m = [station.position_m + station.length_m for station in scenario.station]
     for index, station in enumerate(scenario.station):
-        # A car that stops at one station may be past the point of decision for the next.
-        near = [
-            i
-            for i, s in enumerate(scenario.station)
-            if 0 <= station.position_m - s.position_m - s.length_m < DECISION_M
-        ]
+        # A car back from one station may reach the next one's exit between two games.
+        reach_m = TOO_LATE_M + scenario.game.interval_s * max(scenario.road.free_speed_kmh) / 3.6
+        near = [i for i, merge_m in enumerate(merges_m) if 0 <= station.position_m - merge_m < reach_m]
         excused = decisions[decisions["station"].isin(near) & (decisions["planned_kwh"] > 0)]["vehicle"]
         missing = through - set(decisions[decisions["station"] == index]["vehicle"]) - set(excused)
         yield _at_most(f"PEVs that never played at station {index}", len(missing), 0)

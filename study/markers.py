@@ -169,12 +169,11 @@ def _move(
                 marker[_DELAY_S] = end_s - left_s - marker[_DUE_S]
             elif gate:
                 continue
-            elif marker[_DUE_S] > end_s:
-                marker[_AT_M], marker[_SPEED_M_S] = (end_s - marker[_DUE_S]) * free_m_s[0], free_m_s[0]
-                queued = max(0.0, trace[ctm.QUEUED, 0])
-                marker[_AT_M] -= 1000 * queued / queue_veh_km
-            else:
-                marker[_AT_M] = -1000 * ahead / queue_veh_km
+            else:  # On the approach, it is as far as free flow would bring it, or behind those ahead of it.
+                free_m, queued_m = (end_s - marker[_DUE_S]) * free_m_s[0], -1000 * ahead / queue_veh_km
+                marker[_AT_M] = min(free_m, queued_m)
+                if free_m < queued_m:
+                    marker[_SPEED_M_S] = free_m_s[0]
         if marker[_PHASE] == _DRIVING:
             _drive(marker, left_s, sites_m, speed_m_s, free_m_s, merge_cells, extra_s[row])
         if marker[_PHASE] == _AT_EXIT:
