@@ -49,7 +49,8 @@ def queued_cells(queued: Flags) -> Flags:
 def fit_to_counts(scenario: Scenario, counts: Counts) -> tuple[Road, Profile | None]:
     """The diagram and supply whose densities, and queue before the first site, are nearest to the counted ones."""
     minutes, first = len(counts.flow_veh_h), macro.road_of(scenario, scenario.road)
-    first = replace(first, free_speed_kmh=free_speeds_kmh(first, counts))
+    if not scenario.attached:
+        first = replace(first, free_speed_kmh=free_speeds_kmh(first, counts))
     counts = without_drift(counts, first)
     queued, density = queued_sites(first, counts), counts.present_veh / first.length_km
     seen = queued_cells(queued)
