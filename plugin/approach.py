@@ -41,7 +41,8 @@ class Approach:
                 if vehicle not in coming:
                     continue
                 distance_m = start_m - self._vehicle.getLanePosition(vehicle)
-                if distance_m <= DECISION_M + self._interval_s * (self._vehicle.getSpeed(vehicle) + SPEED_MARGIN_M_S):
+                next_round_m = self._interval_s * (self._vehicle.getSpeed(vehicle) + SPEED_MARGIN_M_S)
+                if distance_m <= DECISION_M + next_round_m:
                     driver = coming.pop(vehicle)
                     if distance_m >= TOO_LATE_M and (player := self._player(driver, distance_m)):
                         players[vehicle] = player

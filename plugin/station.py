@@ -14,6 +14,8 @@ from pevflow.sumo_networks.scenario import Scenario
 
 _GIVE_UP_S = 40.0
 """A car that has stood this long at the exit, in the wrong lane, drives on."""
+_ASSERTIVE, _ASSERTIVE_KEY = 2.0, "laneChangeModel.lcAssertive"
+"""A car that heads in takes gaps this much shorter. Timid drivers would stop in the fast lane, and jam the road."""
 _UNTIL_RELEASED_S = 1e7
 _FULL_KWH = 0.001
 
@@ -22,6 +24,7 @@ _FULL_KWH = 0.001
 class _Guest:
     aisle: Aisle
     player: Player
+    own_assertive: str = ""
     parked: bool = False
     released: bool = False
     powered: bool = False
@@ -61,7 +64,7 @@ class StationLink:
         for vehicle, power_kw in orders.power_kw.items():
             guest, battery_kw = self._guests[vehicle], self._efficiency * power_kw
             self._pevs.charge(vehicle, battery_kw)
-            guest.powered = battery_kw > 0
+            guest.powered, guest.drawing = battery_kw > 0, guest.drawing and battery_kw > 0
             if battery_kw:
                 guest.full_s = time_s + 3600 * self._pevs.room_kwh(vehicle) / battery_kw
         for vehicle in orders.release:
@@ -84,7 +87,11 @@ class StationLink:
         except self._refusal:
             with contextlib.suppress(self._refusal):
                 self._vehicle.setRoute(vehicle, [*player.before, *player.beside, *player.after])
-        self._guests[vehicle] = _Guest(aisle, player)
+        guest = self._guests[vehicle] = _Guest(aisle, player)
+        with contextlib.suppress(self._refusal):  # Not every lane-change model has it.
+            if float(own := self._vehicle.getParameter(vehicle, _ASSERTIVE_KEY)) < _ASSERTIVE:
+                self._vehicle.setParameter(vehicle, _ASSERTIVE_KEY, str(_ASSERTIVE))
+                guest.own_assertive = own
         self._taken[emptiest] += 1
         self.visitors.add(vehicle)
 
@@ -93,7 +100,8 @@ class StationLink:
         for vehicle, guest in self._guests.items():
             if vehicle not in in_bays:
                 if guest.released:
-                    events.left.append(vehicle)
+                    if not self._waits_for_gap(vehicle):
+                        events.left.append(vehicle)
                 elif loss := self._loss(vehicle, guest):
                     events.lost[vehicle] = loss
             elif not guest.parked:
@@ -102,15 +110,25 @@ class StationLink:
             elif time_s >= guest.full_s and not guest.released and self._pevs.room_kwh(vehicle) < _FULL_KWH:
                 events.filled.append(vehicle)
         for vehicle in (*events.left, *events.lost):
-            self._taken[self._place.aisles.index(self._guests.pop(vehicle).aisle)] -= 1
+            guest = self._guests.pop(vehicle)
+            self._taken[self._place.aisles.index(guest.aisle)] -= 1
             with contextlib.suppress(self._refusal):  # It has left the network.
                 self._pevs.let_go(vehicle)
+                if guest.own_assertive:
+                    self._vehicle.setParameter(vehicle, _ASSERTIVE_KEY, guest.own_assertive)
         # SUMO's own output counts a waiting car as charging at 0 W. Here a car counts from when energy is seen
-        # to flow until it is seen to stop.
+        # to flow until its power is cut.
         for vehicle, guest in self._guests.items():
-            if guest.powered != guest.drawing:
+            if guest.powered and not guest.drawing:
                 guest.drawing = self._pevs.drawing(vehicle)
         self.peak_plugs = max(self.peak_plugs, sum(guest.drawing for guest in self._guests.values()))
+
+    def _waits_for_gap(self, vehicle: str) -> bool:
+        """SUMO strikes a car off its parkingArea on release, though it is on no lane until the aisle has room."""
+        try:
+            return not self._vehicle.getLaneID(vehicle)
+        except self._refusal:
+            return False
 
     def _loss(self, vehicle: str, guest: _Guest) -> Loss | None:
         """Why a car that should be on its way in, or in its bay, will not charge here."""

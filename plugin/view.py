@@ -73,7 +73,7 @@ class View:
         phases |= {vehicle: v.phase for op in controller.operators for vehicle, v in op.forecourt.active.items()}
         self._is_pev = {
             vehicle: self._is_pev[vehicle] if vehicle in self._is_pev else self._pevs.driver(vehicle) is not None
-            for vehicle in self._sumo.vehicle.getIDList()
+            for vehicle in (*self._sumo.vehicle.getIDList(), *phases)  # The list lacks cars that wait to pull out.
         }
         painted = {v: COLOURS[phases.get(v, "passing")] if pev else _OTHER_TRAFFIC for v, pev in self._is_pev.items()}
         for vehicle, colour in painted.items() - self._painted.items():

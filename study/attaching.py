@@ -43,7 +43,7 @@ def attach(
         try:
             scenario = adopt_sumo(scenario, progress)
         except SimulationError as error:
-            if "Error" not in str(error):
+            if not str(error).startswith("SUMO failed"):
                 raise
             raise InputError(f"{config}: {error}\nCheck that SUMO runs it to the end: sumo -c {config}") from None
         folder = claim_folder(out, overwrite, _OUTPUTS)

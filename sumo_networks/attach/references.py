@@ -1,6 +1,6 @@
 """Pointing a user's routes, stops, detectors and signs at the pieces of an edge that a station has cut."""
 
-import copy
+import itertools
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
@@ -66,7 +66,7 @@ class References:
     def _closings(self, node: Element) -> list[Element]:
         if node.tag != "closingLaneReroute":
             return [node]
-        return [Element(node.tag, copy.copy(node.attrib), id=lane) for lane in self._along(node.get("id", ""))]
+        return [Element(node.tag, node.attrib, id=lane) for lane in self._along(node.get("id", ""))]
 
     def _place(self, node: Element) -> None:
         """A point moves to its piece. A stopping place moves to the piece with its end, and must fit on that."""
@@ -119,7 +119,7 @@ class References:
 
     def _traveller(self, node: Element) -> None:
         """It sets off and arrives where it did."""
-        inner = node.find("route")
+        inner, named = node.find("route"), [node.get("from", ""), *node.get("via", "").split(), node.get("to", "")]
         route = self._routes.get(node.get("route", ""), [] if inner is None else inner.get("edges", "").split())
         for end, key, default in (("depart", "from", 0), ("arrival", "to", len(route) - 1)):
             at = number(node.get(f"{end}Edge"))
@@ -131,6 +131,11 @@ class References:
                 node.set(key, cut.pieces[piece])
             elif on_route and (at is not None or (cut and piece != (HEAD if end == "depart" else TAIL))):
                 node.set(f"{end}Edge", str(len(self.expand(route[:index])) + piece))
+        if "via" in node.attrib and not self._cuts.keys().isdisjoint(named):
+            # With `via`, SUMO finds a stop only on an edge that the trip names.
+            pieces = self.expand(edge for edge, _ in itertools.groupby(named))
+            first, last = pieces.index(node.get("from", "")), pieces[::-1].index(node.get("to", ""))
+            node.set("via", " ".join(pieces[first + 1 : len(pieces) - last - 1]) or node.get("to", ""))
 
     def _end(self, node: Element, end: str, cut: Cut) -> int:
         position_m, lane = number(node.get(f"{end}Pos")), number(node.get(f"{end}Lane"))

@@ -152,6 +152,8 @@ class Stretch:
         return self._loops.setdefault((lane, pos_m), f"{LOOP_PREFIX}{len(self._loops)}")
 
     def _across(self, edge: str, pos_m: float) -> tuple[str, ...]:
+        """A loop near the edge's end would miss those who change lanes on the next while their back is on it."""
+        pos_m = max(min(pos_m, self._graph.edges[edge].length_m - _LAST_SITE_M), 0)
         return tuple(self._loop(lane, pos_m) for lane in self._graph.edges[edge].lane_ids)
 
     def _turning(self, first: str, second: str) -> tuple[str, ...]:
@@ -160,7 +162,7 @@ class Stretch:
         side, via = graph.edges[second if leaving else first], graph.edges[first].after[second]
         if via and len(side.before if leaving else side.after) > 1:
             return tuple(self._loop(lane, 0.0) for lane in via)
-        return self._across(side.id, min(1.0, side.length_m / 2) if leaving else max(side.length_m - 1, 0))
+        return self._across(side.id, 1.0 if leaving else side.length_m)
 
     def _counted(self, road: list[str]) -> dict[str, tuple[float, float]]:
         edges = [self._graph.edges[name] for name in road]
