@@ -24,6 +24,7 @@ class SavedRun(Shape):
     station_time_veh_h: float | None = None
     total_time_veh_h: float | None = None
     discount_cost_eur: float | None = None
+    above_announced_eur: float | None = None
     unserved: int | None = None
     teleports: int | None = None
     collisions: int | None = None

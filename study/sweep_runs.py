@@ -26,7 +26,10 @@ from pevflow.sumo_networks.textfiles import write_text
 
 BOUND = "bound"
 """A job with this policy works out the bound on road delay, and no other figure."""
-FIGURES = (*ACCOUNT_ROWS, "revenue_eur", "peak_plugs", "vehicles", "teleports", "collisions", "density_rmse_veh_km")
+FIGURES = (
+    *ACCOUNT_ROWS,
+    *("revenue_eur", "above_announced_eur", "peak_plugs", "vehicles", "teleports", "collisions", "density_rmse_veh_km"),
+)
 
 _PAPER = {"price": {"load_eur_kwh_per_mw", "discount_eur_kwh_per_min"}}
 _WORTH = {"price": {"delay_worth_eur_h"}}
@@ -150,7 +153,10 @@ def _figures_of(task: tuple[str, Job, Files | None]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="pevflow-") as scratch:
         if files:
             job = replace(job, scenario=unpacked(job.scenario, files, Path(scratch, "files")))
-        figures, _ = execute(job, Path(scratch, "run"))
+        figures, tables = execute(job, Path(scratch, "run"))
+    stops = tables["decisions"].query("sold_kwh > 0")
+    told_eur = stops["announced_eur"] * stops["sold_kwh"] / stops["planned_kwh"]
+    figures["above_announced_eur"] = float((stops["paid_eur"] - told_eur).sum())
     figures["density_rmse_veh_km"] = figures["density_rmse"]["estimator"]
     return {key: figures[key] for key in FIGURES}
 

@@ -87,9 +87,14 @@ class TuneResults:
         if self.summary["bound_skipped"]:
             warnings.append(f"There is no bound for {self.summary['bound_skipped']}")
         for engine, name in dict.fromkeys((run["engine"], run["policy"]) for run in self.summary["runs"]):
-            if budget_eur is not None and (cost_eur := self._cost_eur(engine, name)) > budget_eur + 0.5:
-                place = "SUMO" if engine == "sumo" else "the CTM"
+            place, cost_eur = _place(engine), self._mean(engine, name, "discount_cost_eur")
+            if budget_eur is not None and cost_eur > budget_eur + 0.5:
                 warnings.append(f"On the new seeds {name} costs EUR {cost_eur:,.0f} in {place}, which is over budget.")
+            if (above_eur := self._mean(engine, name, "above_announced_eur")) > max(1, SAME_COST_SHARE * cost_eur):
+                warnings.append(
+                    f"Under {name} in {place}, drivers pay EUR {above_eur:,.0f} more than was announced. "
+                    "Keeping to the announcement would add that to the cost."
+                )
         return warnings
 
     @property
@@ -108,9 +113,9 @@ class TuneResults:
         prices = [name for name in self.candidates if str(name).startswith("price.")]
         write_table(self.candidates.astype(dict.fromkeys(prices, "string")), self.folder / "candidates.csv")
 
-    def _cost_eur(self, engine: str, name: str) -> float:
+    def _mean(self, engine: str, name: str, key: str) -> float:
         ours: list[Run] = [run for run in self.summary["runs"] if (run["engine"], run["policy"]) == (engine, name)]
-        return float(np.mean([cost for run in ours if (cost := run.get("discount_cost_eur")) is not None] or [0]))
+        return float(np.mean([run[key] for run in ours if run.get(key) is not None] or [0]))
 
     def _share(self, name: str) -> str:
         rows = self.effects[(self.effects["policy"] == name) & (self.effects["baseline"] == "flat")]
@@ -119,16 +124,20 @@ class TuneResults:
 
     def _duel(self, effect: dict[str, Any]) -> str:
         engine, (low, high) = effect["engine"], effect["ci95"]
-        ours, theirs = self._cost_eur(engine, effect["policy"]), self._cost_eur(engine, "congestion")
+        ours, theirs = (self._mean(engine, name, "discount_cost_eur") for name in (effect["policy"], "congestion"))
         interval = "" if low is None else f" (95% interval {low:+.1f} to {high:+.1f})"
         return (
-            f"In {'SUMO' if engine == 'sumo' else 'the CTM'}, {effect['policy']} changes road delay by "
+            f"In {_place(engine)}, {effect['policy']} changes road delay by "
             f"{effect['road_delay_change_pct']:+.1f}% against congestion{interval}, for EUR {ours:,.0f} against "
             f"{theirs:,.0f}: {finding(low, high, ours, theirs)}."
         )
 
     def __repr__(self) -> str:
         return f"TuneResults({str(self.folder)!r})"
+
+
+def _place(engine: str) -> str:
+    return "SUMO" if engine == "sumo" else "the CTM"
 
 
 def finding(low: float | None, high: float | None, ours_eur: float, theirs_eur: float) -> str:

@@ -1,6 +1,7 @@
 """The search for prices: Sobol points over each policy's keys, then over smaller boxes round the best so far.
 
 Road delay is noisy and has several minima, and the whole curve of relief against cost is wanted, not only its end.
+The load term is not searched. A high one cancels the announced discount on the bill, which looks like free relief.
 """
 
 import math
@@ -16,7 +17,7 @@ Prices = dict[str, float]
 """Keys of the scenario's [price] table."""
 
 TUNABLE = ("congestion", "predictive")
-_ROUNDS = {"congestion": ((1.0, 16), (0.4, 8), (0.2, 8)), "predictive": ((1.0, 8), (0.25, 4))}
+_ROUNDS = {"congestion": ((1.0, 16), (0.35, 8), (0.15, 4)), "predictive": ((1.0, 8), (0.25, 4))}
 """The width of each round's box, and its number of points."""
 _STRONGER = (0.04, 0.02, 0.01, 0.005)
 """Last steps towards a stronger discount, which use up what is left of a budget."""
@@ -46,7 +47,7 @@ class Search:
         """Search on, and give the candidate with least road delay among those that cost no more."""
         from scipy.stats import qmc
 
-        keys = list(self._prices(np.zeros(3)))
+        keys = list(self._prices(np.zeros(2)))
         own = {key: getattr(self._scenario.price, key) for key in keys}
         self._try([own, own | {keys[0]: 0.0}])
         for number, (width, count) in enumerate(_ROUNDS[self._policy]):
@@ -79,11 +80,9 @@ class Search:
             worth = scenario.fleet.value_of_time_eur_h * _between(_WORTH_PER_VALUE_OF_TIME, place[0])
             return {"delay_worth_eur_h": _rounded(worth)}
         depth = price.base_eur_kwh - price.floor_eur_kwh
-        most_mw = max(min(s.power_kw, s.plugs * s.plug_kw) for s in scenario.station) / 1000
-        floor = _rounded(price.floor_eur_kwh + 0.75 * depth * place[2] ** 2)
+        floor = _rounded(price.floor_eur_kwh + 0.75 * depth * place[1] ** 2)
         return {
             "discount_eur_kwh_per_min": _rounded(_between(_DISCOUNT_EUR_KWH_PER_MIN, place[0])),
-            "load_eur_kwh_per_mw": _rounded(depth / max(most_mw, 1) * place[1] ** 2),
             "floor_eur_kwh": min(max(floor, price.floor_eur_kwh), price.base_eur_kwh),
         }
 

@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import foreign_networks as foreign
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,9 +19,11 @@ from pevflow.study import sweep_runs
 from pevflow.study.cli import main
 from pevflow.study.job import Job, execute
 from pevflow.study.sweep_effects import effects_at, pooled
+from pevflow.study.sweep_files import files_of
 from pevflow.study.sweep_results import SweepResults
 from pevflow.study.sweep_runs import SavedRuns
 from pevflow.study.sweeper import sweep
+from pevflow.sumo_networks.attach.draft import Request, draft_scenario
 from pevflow.sumo_networks.errors import InputError
 from pevflow.sumo_networks.scenario_file import load_scenario
 
@@ -154,6 +158,32 @@ def test_a_failed_run_is_reported_and_tried_again(tiny_road, tmp_path):
         attempt(tmp_path / "another")
     (tmp_path / "mended").touch()
     assert attempt(tmp_path / "mended").failures == 0
+
+
+def test_an_attached_network_travels_with_its_job_and_is_part_of_its_name(tmp_path):
+    request = Request(foreign.motorway(tmp_path / "mine"), foreign.FIRST, foreign.LAST, (foreign.STATION,), ())
+    scenario = draft_scenario(request, tmp_path / "copy", {})[0].with_values({"time.end": "07:02"})
+    job, config = Job(scenario, "sumo", "flat", 1), scenario.attached.config
+    here, _ = execute(job, tmp_path / "run")
+    name, files = SavedRuns(tmp_path).name_of(job), files_of(config)
+    config.write_text(config.read_text(encoding="utf-8") + "<!-- changed -->", encoding="utf-8")
+    assert SavedRuns(tmp_path).name_of(job) != name
+    for folder in ("mine", "copy"):
+        shutil.rmtree(tmp_path / folder)
+    there = sweep_runs._figures_of((name, job, files))
+    assert there["vehicles"] == here["vehicles"] > 0
+    assert there["road_delay_veh_h"] == here["road_delay_veh_h"]
+
+
+def test_a_discount_that_is_announced_and_not_billed_is_counted(tiny_road):
+    class Lure:
+        def prices(self, outlook):
+            return Prices(0.6, 0.35)
+
+    figures = sweep_runs._figures_of(("", Job(load_scenario(tiny_road), "ctm", "lure", 1, own_policy=Lure()), None))
+    assert figures["discount_cost_eur"] == 0
+    assert figures["above_announced_eur"] == pytest.approx(0.25 * figures["energy_sold_kwh"])
+    assert figures["energy_sold_kwh"] > 0
 
 
 def test_effects_are_paired_by_seed():

@@ -21,7 +21,7 @@ _MOST_TICKS = 7
 
 
 def series_name(engine: str, policy: str) -> str:
-    return "bound" if policy == BOUND else f"{style.shorten(policy, 22)}, {style.ENGINE_NAMES.get(engine, engine)}"
+    return f"{style.shorten(policy, 22)}, {style.ENGINE_NAMES.get(engine, engine)}"
 
 
 def sensitivity(curves: dict[str, pd.DataFrame], titles: dict[str, str] | None = None) -> Figure:
