@@ -18,7 +18,7 @@ from pevflow.study.tuner import tune
 
 VARY = {"fleet.pev_share": [0.05, 0.15, 0.3], "station.plugs": [40, 100, 200], "fleet.value_of_time_eur_h": [5, 10, 20]}
 TITLES = {"fleet.pev_share": "PEV share", "station.plugs": "Plugs", "fleet.value_of_time_eur_h": "Value of time, EUR/h"}
-SUMO_SEEDS, CTM_SEEDS, TUNING_SEEDS = 3, 10, 10
+SUMO_SEEDS, CTM_SEEDS, TUNING_SEEDS = 3, 5, 10
 COLUMNS = "Road delay, % (95% interval) | Road delay, veh·h | At station, veh·h | Discount, EUR"
 
 

@@ -15,6 +15,13 @@ from pevflow.study.tune_results import TuneResults
 def print_sweep(results: SweepResults) -> None:
     console, summary = plain_console(), results.summary
     baseline, count = summary["baseline"], len(summary["seeds"])
+    if results.effects.empty:
+        _close(
+            [*results.warnings, "There are no two policies to compare."],
+            f"Table: {results.folder / 'sweep.csv'}",
+            results,
+        )
+        return
     console.print(f"Changes against {baseline}, " + (f"mean of {count} seeds" if count > 1 else "1 seed"))
     if len(summary["vary"]) > 1 and not summary["one_at_a_time"]:
         console.print("Each row is averaged over the other keys.")

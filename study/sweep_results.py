@@ -43,6 +43,7 @@ class _Sweep(Shape):
     one_at_a_time: bool
     seeds: list[int]
     baseline: str
+    foresight: bool
     points: list[_Point]
 
 
@@ -67,13 +68,20 @@ def label(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def warnings_about(runs: list[Run]) -> list[str]:
+def warnings_about(runs: list[Run], foresight: bool) -> list[str]:
     """What a reader must know before trusting the figures."""
     warnings = [
         f"SUMO counted {key} in {count} of the runs."
         for key in ("teleports", "collisions")
         if (count := sum(bool(run.get(key)) for run in runs))
     ]
+    if foresight:
+        warnings.append("With control.foresight the forecast knew the future, which no real controller does.")
+    worst = max((run for run in runs if run["policy"] != "none"), key=lambda run: run.get("unserved") or 0, default={})
+    if worst.get("unserved"):
+        warnings.append(
+            f"Some drivers who had to charge got no place: at most {worst['unserved']} in a run, under {worst['policy']}."
+        )
     if failed := [run for run in runs if run.get("error")]:
         first = "{engine}, {policy}, seed {seed}: {error}".format_map(failed[0])
         warnings.append(f"{len(failed)} of {len(runs)} runs failed and are left out. The first is {first}")
@@ -107,7 +115,7 @@ class SweepResults:
 
     @property
     def warnings(self) -> list[str]:
-        return warnings_about(self._all)
+        return warnings_about(self._all, self.summary["foresight"])
 
     def along(self, key: str) -> pd.DataFrame:
         """Effects against the sweep's baseline at each value of one key, averaged over the other keys of a grid."""

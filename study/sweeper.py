@@ -66,7 +66,8 @@ def sweep(
     if "sumo" in engines and scheduler is None:
         check_sumo()
     summary = {"scenario": scenario.name, "notes": scenario.notes, "vary": vary, "one_at_a_time": one_at_a_time}
-    summary |= {"seeds": seeds, "baseline": "flat" if "flat" in chosen else "none"}
+    summary |= {"seeds": seeds, "baseline": "none" if "none" in chosen else "flat"}
+    summary["foresight"] = any(job.scenario.control.foresight for job in every)
     with open_workers(jobs, scheduler) as workers:
         folder = open_folder(out, "sweep.json", ("figures", *_DERIVED), overwrite)
         saved = SavedRuns(folder)

@@ -34,6 +34,7 @@ class _Tune(Shape):
     budget_eur: float | None
     search_seeds: list[int]
     seeds: list[int]
+    foresight: bool
     flat_delay_veh_h: float
     search_errors: list[str]
     candidates: list[_Candidate]
@@ -81,7 +82,8 @@ class TuneResults:
 
     @property
     def warnings(self) -> list[str]:
-        warnings, budget_eur = warnings_about(self.summary["runs"]), self.summary["budget_eur"]
+        warnings = warnings_about(self.summary["runs"], self.summary["foresight"])
+        budget_eur = self.summary["budget_eur"]
         if errors := self.summary["search_errors"]:
             warnings.append(f"{len(errors)} runs of the search failed, and their prices are left out: {errors[0]}")
         if self.summary["bound_skipped"]:

@@ -67,6 +67,7 @@ def tune(
             )
         summary: dict[str, Any] = {"scenario": scenario.name, "notes": scenario.notes, "question": question}
         summary |= {"budget_eur": budget_eur, "search_seeds": SEARCH_SEEDS, "seeds": seeds}
+        summary["foresight"] = scenario.control.foresight
         start_folder(folder, "tune.json", summary, scenario, _DERIVED)
         with progress_bar(f"Tuning {scenario.name}", progress) as show:
 
