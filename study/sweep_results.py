@@ -80,7 +80,7 @@ def warnings_about(runs: list[Run], foresight: bool) -> list[str]:
     worst = max((run for run in runs if run["policy"] != "none"), key=lambda run: run.get("unserved") or 0, default={})
     if worst.get("unserved"):
         warnings.append(
-            f"Some drivers who had to charge got no place: at most {worst['unserved']} in a run, under {worst['policy']}."
+            f"Drivers who had to charge got no place: up to {worst['unserved']} in a run, under {worst['policy']}."
         )
     if failed := [run for run in runs if run.get("error")]:
         first = "{engine}, {policy}, seed {seed}: {error}".format_map(failed[0])
