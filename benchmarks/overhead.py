@@ -5,6 +5,7 @@ python benchmarks/overhead.py [SCENARIO] [--set KEY=VALUE]... [--repeats N] [--w
 Times are CPU seconds of this process and its children, or with --wall those on the clock; each is the least of the
 repeats. `plug-in` is a script with ChargingPlugin, from starting SUMO to closing it. `whole run` is one run of
 `pevflow run`: it also builds the network, has SUMO record every trip and edge, reads that back and writes the tables.
+`sumo, recording` is the program alone with those outputs.
 """
 
 import argparse
@@ -20,7 +21,9 @@ from pevflow.plugin.charging import ChargingPlugin
 from pevflow.plugin.session import Backend, sumo_session
 from pevflow.study.job import Job, execute_into
 from pevflow.sumo_networks.builder import build_sumo
+from pevflow.sumo_networks.geometry import layout_of
 from pevflow.sumo_networks.programs import run_program
+from pevflow.sumo_networks.recording import with_outputs
 from pevflow.sumo_networks.scenario import Scenario
 from pevflow.sumo_networks.scenario_file import load_scenario, parse_assignments
 
@@ -56,8 +59,10 @@ def main() -> int:
     for backend in TARGETS:  # Imports and compiled code load once per process, and not once per run.
         whole_run(load_scenario("lane-drop", {"time.end": "07:02"}), backend)
     with tempfile.TemporaryDirectory() as folder:
-        config = build_sumo(scenario, folder)
+        config = build_sumo(scenario, Path(folder, "sumo"))
         cases: dict[str, Callable[[], object]] = {"bare sumo": partial(run_program, "sumo", ["-c", str(config), "-W"])}
+        recorded = with_outputs(config, layout_of(scenario), scenario.time.begin_s)
+        cases["sumo, recording"] = partial(run_program, "sumo", ["-c", str(recorded), "-W"])
         for backend in TARGETS:
             cases[f"plug-in, {backend}"] = partial(with_plugin, scenario, config, backend)
             cases[f"whole run, {backend}"] = partial(whole_run, scenario, backend)
