@@ -11,10 +11,14 @@ if TYPE_CHECKING:
     from pevflow.controller.interface import Estimate, Estimator, Readings
     from pevflow.controller.prices import Outlook, PricePolicy, Prices
     from pevflow.plugin.charging import ChargingPlugin
+    from pevflow.study.attaching import attach
+    from pevflow.study.bound import delay_bound
     from pevflow.study.calibrating import calibrate, fit_twin, validate
     from pevflow.study.fit_results import Fit
     from pevflow.study.results import Results
     from pevflow.study.runner import run
+    from pevflow.study.sweeper import sweep
+    from pevflow.study.tuner import tune
     from pevflow.sumo_networks.builder import build_sumo
     from pevflow.sumo_networks.errors import InputError, SimulationError
     from pevflow.sumo_networks.programs import sumo_program
@@ -36,14 +40,18 @@ __all__ = [
     "Results",
     "Scenario",
     "SimulationError",
+    "attach",
     "build_sumo",
     "calibrate",
+    "delay_bound",
     "fit_twin",
     "load_scenario",
     "read_detectors",
     "run",
     "save_scenario",
     "sumo_program",
+    "sweep",
+    "tune",
     "validate",
 ]
 
@@ -52,10 +60,14 @@ _HOMES = {
     "controller.interface": ("Estimate", "Estimator", "Readings"),
     "controller.prices": ("Outlook", "PricePolicy", "Prices"),
     "plugin.charging": ("ChargingPlugin",),
+    "study.attaching": ("attach",),
+    "study.bound": ("delay_bound",),
     "study.calibrating": ("calibrate", "fit_twin", "validate"),
     "study.fit_results": ("Fit",),
     "study.results": ("Results",),
     "study.runner": ("run",),
+    "study.sweeper": ("sweep",),
+    "study.tuner": ("tune",),
     "sumo_networks.builder": ("build_sumo",),
     "sumo_networks.errors": ("InputError", "SimulationError"),
     "sumo_networks.programs": ("sumo_program",),

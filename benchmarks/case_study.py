@@ -11,10 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from pevflow import sweep, tune
 from pevflow.study.report.page import Page, number
 from pevflow.study.report.sweep_figures import sensitivity
-from pevflow.study.sweeper import sweep
-from pevflow.study.tuner import tune
 
 VARY = {"fleet.pev_share": [0.05, 0.15, 0.3], "station.plugs": [40, 100, 200], "fleet.value_of_time_eur_h": [5, 10, 20]}
 TITLES = {"fleet.pev_share": "PEV share", "station.plugs": "Plugs", "fleet.value_of_time_eur_h": "Value of time, EUR/h"}

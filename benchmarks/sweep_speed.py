@@ -8,7 +8,7 @@ import os
 import tempfile
 import time
 
-from pevflow.study.sweeper import sweep
+from pevflow import sweep
 
 TARGET_S = 120
 VARY = {"fleet.pev_share": [n / 100 for n in range(3, 31, 3)], "station.plugs": list(range(20, 201, 20))}

@@ -95,7 +95,6 @@ class DriverSearch:
             errors = self._errors([(x, seed) for seed in _SEEDS])
             noise = np.sqrt(errors.var(axis=0).sum())
             self._scores[key] = np.concatenate([errors.mean(axis=0), [noise], _PULL_KMH * x])
-            print("DRV", x.round(1), np.linalg.norm(self._scores[key]), noise, errors[:, -1], self._run_s, flush=True)
         return self._scores[key]
 
     def _slopes(self, x: Floats) -> Floats:

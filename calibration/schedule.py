@@ -66,14 +66,13 @@ def corrected(scenario: Scenario, observed: Observed, runs: Sequence[Replay], st
 
     start = np.zeros(1 + supplies.size)
     sumo, before = np.array([joined(run.loops) for run in runs]), modelled(start)
-    spread_veh_h = np.mean([scorer.delay_of(Simulated(*run)) for run in sumo])
+    more_veh_h = np.mean([scorer.delay_of(Simulated(*run)) for run in sumo]) - scorer.delay_of(Simulated(*before))
     sumo = sumo.mean(axis=0)
-    spread_veh_h -= scorer.delay_of(Simulated(*sumo))  # The mean of the speeds hides some of the delay.
 
     def residuals(x: Floats) -> Floats:
         flow, speed = modelled(x)
         loops = Simulated(np.maximum(sumo[0] + flow - before[0], 0), _moved(sumo[1], before[1], speed))
-        errors = scorer.residuals(loops, float(spread_veh_h))
+        errors = scorer.residuals(loops, scorer.delay_of(Simulated(flow, speed)) + float(more_veh_h))
         return np.concatenate([errors, _STEP_KMH * step * np.append(x[0] / 0.05, supplies.penalty(x[1:]))])
 
     x = minimise(residuals, [start], minutes * (road.substeps(RECORD_S) + 4) * road.cells)

@@ -69,10 +69,10 @@ class Scorer:
             "delay_veh_h": delay_veh_h,
         }
 
-    def residuals(self, model: Simulated, more_delay_veh_h: float = 0.0) -> Floats:
+    def residuals(self, model: Simulated, delay_veh_h: float | None = None) -> Floats:
         """What the fits minimise the squares of, in km/h. A GEH of 5 weighs as 7.5 km/h, and a delay 10% off as 4."""
         speeds, flows = np.nan_to_num(self.speed_errors_kmh(model)), np.nan_to_num(self.signed_geh(model))
-        delay = self.delay_of(model) + more_delay_veh_h - self.delay_veh_h
+        delay = (self.delay_of(model) if delay_veh_h is None else delay_veh_h) - self.delay_veh_h
         delay /= max(self.delay_veh_h, 0.2 * self.travel_veh_h, 1e-9)
         return np.concatenate([speeds.ravel() / speeds.size**0.5, 1.5 * flows.ravel() / flows.size**0.5, [40 * delay]])
 

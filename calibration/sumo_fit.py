@@ -53,27 +53,20 @@ def replay_day(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFi
 
 
 def _refined(whole: Scenario, observed: Observed, scorer: Scorer, trials: Trials, run_s: float) -> Scenario:
-    """Each round has new seeds, so that the schedule is not fitted to one seed's traffic."""
+    """The best that ran, since a step can overshoot. Each round has new seeds, so none is fitted to one's traffic."""
     tried: list[tuple[float, Scenario]] = []
-    while len(tried) < _MOST_ROUNDS:
-        needed_s = trials.cost_s(_SEEDS_PER_ROUND, run_s) + trials.cost_s(len(SCORING_SEEDS), run_s)
-        if trials.spent_s + needed_s > trials.budget_s:
+    runs: list[Replay] = []
+    for step in range(_MOST_ROUNDS):
+        rounds_s = trials.cost_s(_SEEDS_PER_ROUND, run_s) * (1 if step else 2)
+        if trials.spent_s + rounds_s + trials.cost_s(len(SCORING_SEEDS), run_s) > trials.budget_s:
             break
-        seeds = _FIRST_SEED + _SEEDS_PER_ROUND * len(tried) + np.arange(_SEEDS_PER_ROUND)
-        runs = trials.run([Trial(whole, seed) for seed in seeds.tolist()], "refining the schedule")
+        whole = corrected(whole, observed, runs, step) if step else whole
+        seeds = range(_FIRST_SEED + _SEEDS_PER_ROUND * step, _FIRST_SEED + _SEEDS_PER_ROUND * (step + 1))
+        runs = trials.run([Trial(whole, seed) for seed in seeds], "refining the schedule")
         errors = [np.sum(scorer.residuals(_loops(run, observed)) ** 2) + _MISHAP_KMH**2 * run.mishaps for run in runs]
         tried.append((float(np.mean(errors)), whole))
-        print(
-            "ROUND",
-            tried[-1][0] ** 0.5,
-            whole.drivers.tau_s,
-            [scorer.score(_loops(run, observed)) for run in runs],
-            [r.mishaps for r in runs],
-            flush=True,
-        )
-        whole, run_s = corrected(whole, observed, runs, len(tried)), float(np.mean([run.wall_s for run in runs]))
-    # One step from the start is nearly always a gain. After more, noise matters, and the best that ran is kept.
-    return whole if len(tried) < 2 else min(tried, key=lambda entry: entry[0])[1]
+        run_s = float(np.mean([run.wall_s for run in runs]))
+    return min(tried, key=lambda entry: entry[0])[1] if tried else whole
 
 
 def _scored(

@@ -4,7 +4,6 @@ import subprocess
 from pathlib import Path
 
 import pevflow
-from pevflow.study.attaching import attach
 
 ROUTES = '<routes><flow id="car" from="A0B0" to="D0E0" end="300" vehsPerHour="1800" departLane="best"/></routes>'
 CONFIG = '<configuration><net-file value="road.net.xml"/><route-files value="road.rou.xml"/></configuration>'
@@ -17,7 +16,7 @@ if __name__ == "__main__":
     (mine / "road.rou.xml").write_text(ROUTES)
     (mine / "road.sumocfg").write_text(CONFIG)
 
-    scenario = attach(
+    scenario = pevflow.attach(
         mine / "road.sumocfg",
         "my-road-attached",
         from_edge="A0B0",

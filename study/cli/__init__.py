@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-import importlib.util
+import importlib
 import io
 import signal
 import sys
@@ -26,8 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}_command"):  # TEMPORARY
-            app.command(name)(_reporting(getattr(importlib.import_module(f"{__name__}.{name}_command"), name)))
+        app.command(name)(_reporting(getattr(importlib.import_module(f"{__name__}.{name}_command"), name)))
     app(args=arguments, prog_name="pevflow")
 
 

@@ -29,8 +29,8 @@ def print_fit(fit: "Fit") -> None:
 
     console, summary, scenario = plain_console(), fit.summary, fit.scenario
     console.print(
-        f"{scenario.name}: {scenario.cells} cells, {scenario.sites_m[-1] / 1000:.1f} km, {len(scenario.ramps)} ramps; "
-        f"{summary['day']}, {scenario.time.begin} to {scenario.time.end}\n"
+        f"{scenario.name}, {summary['day']}, {scenario.time.begin} to {scenario.time.end}: "
+        f"{scenario.sites_m[-1] / 1000:.1f} km, cells: {scenario.cells}, ramps: {len(scenario.ramps)}\n"
     )
     table = Table("", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for title, _ in _SCORES.values():
