@@ -12,7 +12,7 @@ from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.ctm import Road
 
 _EFFORT = 2e8
-"""Cell steps that one search may simulate. A count, not a time, so that a fit does not depend on the machine's speed."""
+"""Cell steps that one search may simulate. A count, not a time, so that a fit is the same on any machine."""
 _CELL_SPREAD, _COMMON_SPREAD = 0.02, 0.5
 """A change of this share, in one cell's parameter or in all cells', must lower the mean square error by 1%."""
 _WAVE_SPREAD = 0.1

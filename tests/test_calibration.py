@@ -102,7 +102,7 @@ def test_ramps_are_found_with_their_flows(fit):
 def test_a_day_without_a_jam_names_what_it_cannot_identify(fit):
     summary = fit(measured(demand=2000, squeeze=0)).summary
     unknown = {entry["parameter"]: entry["cells"] for entry in summary["unidentified"]}
-    assert unknown == dict.fromkeys(("wave_speed_kmh", "jam_density_veh_km", "capacity_veh_h"), [*range(5)])
+    assert unknown == {key: [*range(5)] for key in ("wave_speed_kmh", "jam_density_veh_km", "capacity_veh_h")}
     assert summary["ctm"]["delay_error_pct"] is None
 
 
