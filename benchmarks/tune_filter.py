@@ -84,6 +84,13 @@ def forecast_scores(run: Recording, found: list[Estimate], memory: Memory) -> Fl
     return np.array([rms(ahead[:-m, row] - truth[m:]) / rms(held[:-m] - truth[m:]) for row, m in leads])
 
 
+def unforeseen(run: Recording) -> Recording:
+    """The same day with a history that knows no jam from downstream, as one from other days may not."""
+    history = run.setup.history
+    open_road = np.full_like(history.supply_veh_h, run.setup.road.capacity_veh_h[-1])
+    return run._replace(setup=replace(run.setup, history=replace(history, supply_veh_h=open_road)))
+
+
 def rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
@@ -100,11 +107,12 @@ def main(folder: Path) -> None:
 
     def filter_residuals(values: Floats) -> Floats:
         scores = np.array([filter_scores(run, Errors(*values)) for run in runs])
-        return np.ravel((scores - [0, 0, 0.9, 0.9]) * [1, 0.6, 4, 1])
+        return np.ravel((scores - [0, 0, 0.9, 0.9]) * [1, 0.6, 6, 2])
 
     errors = Errors(*(float(f"{value:.2g}") for value in fit(Errors(), filter_residuals)))
     print(errors, *(filter_scores(run, errors).round(3) for run in runs), sep="\n")
     free = [(run, estimates(run, errors)) for run, (_, policy, _) in zip(runs, RUNS, strict=True) if policy == "none"]
+    free.append((unforeseen(free[0][0]), free[0][1]))
     values = fit(Memory(), lambda values: np.ravel([forecast_scores(*run, Memory(*values)) for run in free]))
     memory = Memory(*(float(f"{value:.2g}") for value in values))
     print(memory, *(forecast_scores(*run, memory).round(3) for run in free), sep="\n")

@@ -14,11 +14,11 @@ from pevflow.controller.interface import Estimate, Readings
 class Memory(NamedTuple):
     """How long departures from history are averaged over and then last. benchmarks/tune_filter.py fits these."""
 
-    demand_average_s: float = 300.0
-    demand_lasts_s: float = 1200.0
-    supply_average_s: float = 300.0
-    supply_lasts_s: float = 900.0
-    queue_lasts_s: float = 900.0
+    demand_average_s: float = 44.0
+    demand_lasts_s: float = 2500.0
+    supply_average_s: float = 33.0
+    supply_lasts_s: float = 170.0
+    queue_lasts_s: float = 930.0
     """How long vehicles that history expected, but the first site did not count, are believed to be queuing."""
 
 

@@ -19,6 +19,8 @@ from pevflow.controller.naive import site_density_veh_km
 
 _MEMBERS = 64
 _REACH_CELLS = 3
+_COUNT_VEH = 0.2
+"""The error of a count. It is not fitted: on a generated road counts are exact, and on a user's they may drift."""
 # Rows of the ensemble: density at the start, vehicles past the upstream site, and the mean density's departure
 # from the midpoint of start and end.
 _START, _COUNT, _BULGE = range(3)
@@ -27,26 +29,28 @@ _START, _COUNT, _BULGE = range(3)
 class Errors(NamedTuple):
     """Standard deviations that the filter assumes. benchmarks/tune_filter.py fits them."""
 
-    flow_free: float = 0.5
+    flow_free: float = 0.95
     """Of the CTM's flow in free flow, as a multiple of the square root of the vehicles passing."""
-    flow_jam: float = 1.5
+    flow_jam: float = 0.33
     """The same in a queue."""
-    flow_lasting: float = 0.05
+    flow_lasting: float = 0.0081
     """Of the CTM's flow over a whole period, as a share of capacity."""
-    blind_end: float = 0.1
+    blind_end: float = 0.26
     """Of the flow at an end of the road whose site is out, as a share of capacity."""
-    count_veh: float = 0.3
-    site_free: float = 0.05
-    """Of a site's density against the cells beside it, as a share of the critical density."""
-    site_jam: float = 0.3
+    seen_free: float = 0.04
+    """Of the mean of a cell's two sites against its density, as a share of the critical density."""
+    seen_jam: float = 0.035
     """The same, added per unit of density above critical."""
-    site_contrast: float = 0.5
-    """The same, added per unit of difference from the neighbouring sites."""
+    seen_contrast: float = 0.21
+    """The same, added per unit of difference between the two sites."""
+    one_site: float = 2.1
+    """The factor on those three where one of the two sites is out."""
     occupancy_kmh: float = 15.0
     """The speed at which occupancy and flow / speed count equally."""
-    band_free: float = 0.02
-    """Of what the ensemble cannot see, as a share of the critical density."""
-    band_scale: float = 1.0
+    band_spread: float = 0.63
+    """The stated deviation per unit of the ensemble's spread."""
+    band_gap: float = 0.42
+    """The same per unit by which the sites and the estimate differ, which shows what the ensemble cannot see."""
 
 
 class KalmanEstimator:
@@ -81,12 +85,14 @@ class KalmanEstimator:
         steps = road.substeps(readings.period_s)
         draws = self._random.standard_normal((steps + 1, road.cells + 1, _MEMBERS // 2))
         demand, supply = self._ends(readings, flow, density)
+        seen, doubt = self._cell_density(density)
         mean, final, spread = _assimilate(
             road.table,
             self._critical,
             self._members,
             flow,
-            density,
+            seen,
+            doubt,
             readings.side_flow_veh_h,
             demand,
             supply,
@@ -95,8 +101,8 @@ class KalmanEstimator:
             self._noise,
             np.array(errors),
         )
-        unseen = errors.band_free * road.critical_density_veh_km
-        return Estimate(mean, final, np.hypot(errors.band_scale * spread, unseen), distrusted)
+        gap = np.fmax(np.abs(seen - mean), 0)
+        return Estimate(mean, final, np.hypot(errors.band_spread * spread, errors.band_gap * gap), distrusted)
 
     def _start(self, density: Floats) -> None:
         """The road may be empty or in use, so start from the first readings with a wide spread."""
@@ -121,6 +127,16 @@ class KalmanEstimator:
         blended: Floats = density + weight * (by_occupancy - density)
         return blended
 
+    def _cell_density(self, site_veh_km: Floats) -> tuple[Floats, Floats]:
+        """What its sites say of each cell, and the error of that. With one site, the contrast is that next door."""
+        errors, critical, up, down = self._errors, self._road.critical_density_veh_km, site_veh_km[:-1], site_veh_km[1:]
+        seen, contrast = (np.fmin(up, down) + np.fmax(up, down)) / 2, np.abs(up - down)
+        if (lone := np.isnan(contrast)).any():
+            padded = np.concatenate([[0], contrast, [0]])
+            contrast = np.where(lone, np.fmax(np.fmax(padded[:-2], padded[2:]), 0), contrast)
+        doubt = errors.seen_free * critical + errors.seen_jam * np.fmax(seen - critical, 0)
+        return seen, (doubt + errors.seen_contrast * contrast) * np.where(lone, errors.one_site, 1)
+
     def _ends(self, readings: Readings, flow: Floats, density: Floats) -> tuple[float, float]:
         """Demand and supply as the outermost trusted sites show them, or as history has them if there are none."""
         live = np.flatnonzero(~np.isnan(flow))
@@ -141,7 +157,8 @@ def _assimilate(
     critical: Floats,
     members: Floats,
     flow: Floats,
-    density: Floats,
+    seen: Floats,
+    doubt: Floats,
     sides: Floats,
     demand: float,
     supply: float,
@@ -151,7 +168,6 @@ def _assimilate(
     errors: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     cells = table.shape[1]
-    count_veh, site_free, site_jam, site_contrast = errors[4], errors[5], errors[6], errors[7]
     ensemble = _propagate(table, critical, members, flow, sides, demand, supply, period_h, draws, errors)
     joined = np.empty(cells)
     for i in range(cells):
@@ -162,19 +178,12 @@ def _assimilate(
             for m in range(_MEMBERS):
                 predicted[m] = ensemble[_COUNT, site, m]
             count = flow[site] * period_h
-            _correct(ensemble, site, predicted, count, count_veh**2 + (noise * count) ** 2)
-    for site in range(cells + 1):
-        if not np.isnan(density[site]):
-            up, down = max(site - 1, 0), min(site, cells - 1)
+            _correct(ensemble, site, predicted, count, _COUNT_VEH**2 + (noise * count) ** 2)
+    for i in range(cells):
+        if not np.isnan(seen[i]):
             for m in range(_MEMBERS):
-                predicted[m] = (_mean(table, ensemble, joined, up, m) + _mean(table, ensemble, joined, down, m)) / 2
-            contrast = 0.0
-            for other in (up, down + 1):
-                if not np.isnan(density[other]):
-                    contrast = max(contrast, abs(density[other] - density[site]))
-            excess = max(0.0, density[site] - critical[site])
-            deviation = site_free * critical[site] + site_jam * excess + site_contrast * contrast
-            _correct(ensemble, site, predicted, density[site], deviation**2 + 2 * (noise * density[site]) ** 2)
+                predicted[m] = _mean(table, ensemble, joined, i, m)
+            _correct(ensemble, i, predicted, seen[i], doubt[i] ** 2 + (noise * seen[i]) ** 2)
     mean, final, spread = np.zeros(cells), np.zeros(cells), np.zeros(cells)
     for i in range(cells):
         jam = table[ctm.JAM_DENSITY, i]
