@@ -1,9 +1,9 @@
-"""A run without control, as the plug-in's loops count it.
+"""A run as the plug-in's loops count it.
 
 SUMO's loops miss hardly anybody and its road begins empty, so the counts at a cell's two ends give the vehicles in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,9 +52,10 @@ def without_drift(counts: Counts, road: Road) -> Counts:
 
 
 class Counter:
-    """Steps a simulation of the scenario on, a minute at a time."""
+    """Steps a simulation of the scenario on, a minute at a time, and calls `control` after each control interval."""
 
-    def __init__(self, scenario: Scenario, connection: Any) -> None:
+    def __init__(self, scenario: Scenario, connection: Any, control: Callable[[], object] = lambda: None) -> None:
+        self._control = control
         self._connection, self._reader = connection, LoopReader(scenario, layout_of(scenario), connection)
         self._time_s, self._step_s = scenario.time.begin_s, scenario.game.interval_s
         self._samples: list[tuple[Floats, Floats]] = []
@@ -67,6 +68,7 @@ class Counter:
             self._connection.simulationStep(float(self._time_s))
             self._samples.append(self._reader.sample())
             self.left_veh += self._samples[-1][0][0, -1] * self._step_s / 3600
+            self._control()
 
     def counts(self) -> Counts:
         sites, sides = (np.array(part) for part in zip(*self._samples, strict=True))

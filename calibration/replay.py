@@ -1,4 +1,4 @@
-"""SUMO without control, as real loops would report it, and the search for a downstream schedule."""
+"""SUMO as real loops would report it, and the search for a downstream schedule."""
 
 import tempfile
 import time
@@ -14,6 +14,7 @@ from pevflow.calibration.counts import Counter, Counts
 from pevflow.calibration.scores import Simulated
 from pevflow.controller.arrays import Flags, Floats
 from pevflow.controller.settings import RECORD_S
+from pevflow.plugin.charging import ChargingPlugin
 from pevflow.plugin.session import sumo_session
 from pevflow.sumo_networks.builder import build_sumo
 from pevflow.sumo_networks.geometry import segments
@@ -39,6 +40,8 @@ class Trial(NamedTuple):
     target: Target | None = None
     """If given, the speed limit after the last site follows it minute by minute. That serves only to find a
     schedule: what is saved, and scored, is frozen and does not react to the traffic."""
+    priced: bool = False
+    """Whether PEVs stop, under `congestion` prices."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,10 @@ class Replay:
 
 
 def replay(trial: Trial) -> Replay:
-    """Run from the scenario's beginning to its end, with no PEV stopping."""
+    """Run from the scenario's beginning to its end."""
     started, target = time.perf_counter(), trial.target
-    scenario = trial.scenario.with_values({"fleet.pev_share": 0} | ({"downstream.speed_kmh": None} if target else {}))
+    scenario = trial.scenario if trial.priced else trial.scenario.with_values({"fleet.pev_share": 0})
+    scenario = scenario.with_values({"downstream.speed_kmh": None}) if target else scenario
     minutes = (scenario.time.end_s - scenario.time.begin_s) // RECORD_S
     with tempfile.TemporaryDirectory(prefix="pevflow-") as name:
         folder = Path(name)
@@ -65,7 +69,8 @@ def replay(trial: Trial) -> Replay:
         write_xml(folder / "fit.add.xml", "additional", _minute_loops(scenario))
         additional = ",".join(str(folder / file) for file in ("road.add.xml", "fit.add.xml"))
         with sumo_session(["-c", str(config), "-a", additional], folder / "sumo.log") as sumo:
-            counts, allowed = _run(sumo, scenario, minutes, target)
+            control = [ChargingPlugin(scenario, sumo, seed=trial.seed).step] if trial.priced else []
+            counts, allowed = _run(sumo, scenario, Counter(scenario, sumo, *control), minutes, target)
             mishaps = max(int(sumo.simulation.getParameter("", f"stats.{key}")) for key in _MISHAPS)
         loops = _read_loops(folder / "loops.xml", scenario, minutes)
     return Replay(loops, counts, allowed, mishaps, time.perf_counter() - started)
@@ -80,8 +85,8 @@ def _minute_loops(scenario: Scenario) -> list[str]:
     ]
 
 
-def _run(sumo: Any, scenario: Scenario, minutes: int, target: Target | None) -> tuple[Counts, Floats]:
-    counter, zone, open_veh_h = Counter(scenario, sumo), segments(scenario)[-1].id, drivers.open_veh_h(scenario)
+def _run(sumo: Any, scenario: Scenario, counter: Counter, minutes: int, target: Target | None) -> tuple[Counts, Floats]:
+    zone, open_veh_h = segments(scenario)[-1].id, drivers.open_veh_h(scenario)
     allowed, due_veh = np.full(minutes, open_veh_h), 0.0
     for minute in range(minutes):
         if target:

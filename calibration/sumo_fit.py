@@ -1,11 +1,14 @@
 """From a scenario with a fitted CTM to one whose SUMO road reproduces the data too."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pevflow.calibration.counts import Counts
 from pevflow.calibration.ctm_fit import with_lead_in
 from pevflow.calibration.driver_fit import DriverSearch
+from pevflow.calibration.gaps import unfilled_share
 from pevflow.calibration.observed import Observed
 from pevflow.calibration.replay import Replay, Trial, per_interval
 from pevflow.calibration.schedule import corrected, first_schedule
@@ -17,6 +20,7 @@ from pevflow.sumo_networks.scenario import Scenario
 
 SCORING_SEEDS = (3001, 3002, 3003, 3004)
 """The fit to the data uses none of them. The twin is fitted to these runs, so they are also far from 1, 2, 3..."""
+_LAST_RUNS = 2 * len(SCORING_SEEDS)
 _FIRST_SEED, _SEEDS_PER_ROUND, _MOST_ROUNDS = 2001, 2, 5
 _DRIVERS_SHARE = 0.6
 _MISHAP_KMH = 5.0
@@ -33,7 +37,7 @@ class SumoFit:
 def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFit:
     """The drivers on part of the jam, then the schedule and time gap on all of it, as far as the budget reaches."""
     scorer, search = Scorer(observed, macro.free_speeds_kmh(scenario)), DriverSearch(scenario, observed, trials)
-    searching_s = trials.budget_s - trials.cost_s(len(SCORING_SEEDS), search.whole_run_s)
+    searching_s = trials.budget_s - trials.cost_s(_LAST_RUNS, search.whole_run_s)
     drivers = search.refine(searching_s * (_DRIVERS_SHARE if scorer.has_delay else 1))
     notes = []
     if not search.rounds:
@@ -52,13 +56,20 @@ def replay_day(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFi
     return _scored(scenario, whole, observed, trials, [], refit_twin=False)
 
 
+def twinned(scenario: Scenario, free: Sequence[Counts], trials: Trials) -> Scenario:
+    """With a twin for the scoring seeds: its diagram from their `free` runs, and its gaps from runs with prices."""
+    scenario = with_twin(scenario, free)
+    priced = trials.run([Trial(scenario, seed, priced=True) for seed in SCORING_SEEDS], "letting PEVs stop")
+    return scenario.with_values({"twin.unfilled_share": unfilled_share(scenario, free, [run.counts for run in priced])})
+
+
 def _refined(whole: Scenario, observed: Observed, scorer: Scorer, trials: Trials, run_s: float) -> Scenario:
     """The best that ran, since a step can overshoot. Each round has new seeds, so none is fitted to one's traffic."""
     tried: list[tuple[float, Scenario]] = []
     runs: list[Replay] = []
     for step in range(_MOST_ROUNDS):
         rounds_s = trials.cost_s(_SEEDS_PER_ROUND, run_s) * (1 if step else 2)
-        if trials.spent_s + rounds_s + trials.cost_s(len(SCORING_SEEDS), run_s) > trials.budget_s:
+        if trials.spent_s + rounds_s + trials.cost_s(_LAST_RUNS, run_s) > trials.budget_s:
             break
         whole = corrected(whole, observed, runs, step) if step else whole
         seeds = range(_FIRST_SEED + _SEEDS_PER_ROUND * step, _FIRST_SEED + _SEEDS_PER_ROUND * (step + 1))
@@ -75,7 +86,8 @@ def _scored(
     runs = trials.run([Trial(whole, seed) for seed in SCORING_SEEDS], "scoring on new seeds")
     if mishaps := sum(run.mishaps for run in runs):
         notes.append(f"SUMO had {mishaps} collisions or teleports in {len(runs)} runs. Lower drivers.assertive.")
-    twin = with_twin(whole, [run.counts for run in runs], refit_twin).twin
+    counts = [run.counts for run in runs]
+    twin = (twinned(whole, counts, trials) if refit_twin else with_twin(whole, counts, refit=False)).twin
     values = {"drivers": whole.drivers, "downstream.speed_kmh": whole.downstream.speed_kmh, "twin": twin}
     scenario = scenario.with_values(values | {"notes": [*scenario.notes, *notes]})
     return SumoFit(scenario, [_loops(run, observed) for run in runs], notes)

@@ -55,8 +55,9 @@ class Trials:
 
 
 def _key(trial: Trial) -> str:
-    traffic = trial.scenario.model_dump_json(exclude={"name", "description", "notes", "twin", "history"})
-    text = f"{version('pevflow')} {version('eclipse-sumo')} {trial.seed} {traffic}"
+    unread = {"name", "description", "notes"} | (set() if trial.priced else {"twin", "history"})
+    traffic = trial.scenario.model_dump_json(exclude=unread)
+    text = f"{version('pevflow')} {version('eclipse-sumo')} {trial.seed} {trial.priced} {traffic}"
     return hashlib.sha256(text.encode() + b"".join(part.round(3).tobytes() for part in _arrays(trial))).hexdigest()[:24]
 
 

@@ -59,7 +59,7 @@ def fit_to_counts(scenario: Scenario, counts: Counts) -> tuple[Road, Profile | N
     inputs = macro.inputs_of(scenario, RECORD_S, minutes)
     limit_veh_h, limited = _first_supply(scenario, counts, queued[:, -1])
     supplies = SupplySpace(limited, SPEED_BLOCK_S // RECORD_S)
-    waiting_veh = _waiting_veh(inputs, counts.flow_veh_h[:, 0])
+    counted_veh = waiting_veh(inputs, counts.flow_veh_h[:, 0])
 
     def unpack(x: Floats) -> tuple[Road, Floats]:
         shifts = x[diagrams.size :] if len(x) > diagrams.size else np.zeros(supplies.size)
@@ -69,7 +69,7 @@ def fit_to_counts(scenario: Scenario, counts: Counts) -> tuple[Road, Profile | N
         road, supply = unpack(x)
         trace = ctm.simulate(road, road.state(), replace(inputs, supply_veh_h=supply), RECORD_S)
         cells = trace[:, ctm.MEAN_DENSITY, :-1] - density
-        before = _waiting_veh(inputs, trace[:, ctm.FLOW, 0]) - waiting_veh
+        before = waiting_veh(inputs, trace[:, ctm.FLOW, 0]) - counted_veh
         total = (cells @ road.length_km + before) / road.length_km.sum()
         errors = [block_means(cells, 2).ravel(), block_means(total, 5), 3 * total.mean(keepdims=True)]
         scaled = np.concatenate([part / part.size**0.5 for part in errors])
@@ -131,5 +131,6 @@ def _first_supply(scenario: Scenario, counts: Counts, queued: Flags) -> tuple[Fl
     return np.where(backed_up, outflow, np.maximum(outflow, allowed)), limited
 
 
-def _waiting_veh(inputs: Inputs, entering_veh_h: Floats) -> Floats:
+def waiting_veh(inputs: Inputs, entering_veh_h: Floats) -> Floats:
+    """The queue before the first site."""
     return np.asarray(np.cumsum(inputs.demand_veh_h - entering_veh_h) * RECORD_S / 3600)

@@ -13,16 +13,20 @@ import numpy as np
 from pevflow.controller.arrays import Floats, compiled
 
 # Rows of `Road.table`.
-LENGTH, FREE_SPEED, WAVE_SPEED, CAPACITY, JAM_DENSITY, DROP, PRIORITY = range(7)
+LENGTH, FREE_SPEED, WAVE_SPEED, CAPACITY, JAM_DENSITY, DROP, PRIORITY, UNFILLED = range(8)
 # Rows of a state: density, then vehicles queued on the on-ramp, bound for the station, and waiting to merge from it.
-# The origin queue is the first entry of the last row.
-DENSITY, RAMP_QUEUE, EXITING, MERGING, ORIGIN = range(5)
+# The origin queue is the first entry of the next row. The last has the flow of gaps that stations leave, in veh/h.
+DENSITY, RAMP_QUEUE, EXITING, MERGING, ORIGIN, GAPS = range(6)
 # Rows of `Inputs.sides`: on-ramp demand, off-ramp split ratio, and new demand for r2s and s2r.
 RAMP_DEMAND, SPLIT, TO_STATION, FROM_STATION = range(4)
 # Rows of a trace, each a mean over one interval. Only FLOW uses the last column, and QUEUED only the first.
 MEAN_DENSITY, FLOW, ON_RAMP, OFF_RAMP, R2S, S2R, QUEUED = range(7)
 
 RAMP_CAPACITY_VEH_H = 2000.0
+MOST_GAPS = 0.5
+"""As a share of capacity."""
+_GAPS_H = 2 / 60
+"""The time over which those who rejoin fill the gaps of those who leave."""
 CRAWL_KMH = 5.0
 """Speeds are held above this when turned into travel times, which a standstill would make infinite."""
 
@@ -38,6 +42,8 @@ class Road:
     jam_density_veh_km: Floats
     capacity_drop: float = 0.0
     ramp_priority: Floats | float = 0.25
+    unfilled_share: float = 0.0
+    """Of the gaps that a station's net intake leaves in the kerb lanes. They travel on, and take room as cars do."""
 
     @property
     def cells(self) -> int:
@@ -47,7 +53,8 @@ class Road:
     def table(self) -> Floats:
         """The parameters as one array, for the compiled functions."""
         rows = (self.length_km, self.free_speed_kmh, self.wave_speed_kmh, self.capacity_veh_h, self.jam_density_veh_km)
-        return np.array(np.broadcast_arrays(*rows, self.capacity_drop, self.ramp_priority), dtype=float)
+        shares = self.capacity_drop, self.ramp_priority, self.unfilled_share
+        return np.array(np.broadcast_arrays(*rows, *shares), dtype=float)
 
     @cached_property
     def sites_km(self) -> Floats:
@@ -68,7 +75,7 @@ class Road:
 
     def state(self, density_veh_km: Floats | float = 0.0) -> Floats:
         """A state with the given densities and no queues."""
-        state = np.zeros((5, self.cells))
+        state = np.zeros((6, self.cells))
         state[DENSITY] = density_veh_km
         return state
 
@@ -127,9 +134,12 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
     """One step of `state`, in place. `out` receives the step's row of a trace."""
     cells = table.shape[1]
     main = state[ORIGIN, 0] / step_h + demand
+    gaps, filled = 0.0, 1.0
     for i in range(cells):
         density, capacity, jam = state[DENSITY, i], table[CAPACITY, i], table[JAM_DENSITY, i]
-        room = receiving_veh_h(density, table[WAVE_SPEED, i], capacity, jam)
+        gaps += state[GAPS, i]
+        filled = 1 - min(max(gaps / capacity, 0.0), MOST_GAPS)
+        room = receiving_veh_h(density, table[WAVE_SPEED, i], filled * capacity, jam)
         out[S2R, i] = min(state[MERGING, i] / step_h + sides[FROM_STATION, i], room)
         room -= out[S2R, i]
         ramp = min(state[RAMP_QUEUE, i] / step_h + sides[RAMP_DEMAND, i], RAMP_CAPACITY_VEH_H)
@@ -138,7 +148,7 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
         sending = sending_veh_h(density, table[FREE_SPEED, i], capacity, jam, table[DROP, i])
         out[R2S, i] = min(state[EXITING, i] / step_h + sides[TO_STATION, i], sending)
         main = (sending - out[R2S, i]) * (1 - sides[SPLIT, i])
-    out[FLOW, cells] = min(main, supply)
+    out[FLOW, cells] = min(main, filled * supply)
     out[QUEUED, 0] = state[ORIGIN, 0]
     state[ORIGIN, 0] = max(0.0, state[ORIGIN, 0] + step_h * (demand - out[FLOW, 0]))
     for i in range(cells):
@@ -150,6 +160,8 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
         state[RAMP_QUEUE, i] = max(0.0, state[RAMP_QUEUE, i] + step_h * (sides[RAMP_DEMAND, i] - out[ON_RAMP, i]))
         state[EXITING, i] = max(0.0, state[EXITING, i] + step_h * (sides[TO_STATION, i] - out[R2S, i]))
         state[MERGING, i] = max(0.0, state[MERGING, i] + step_h * (sides[FROM_STATION, i] - out[S2R, i]))
+        left = table[UNFILLED, i] * (out[R2S, i] - out[S2R, i])
+        state[GAPS, i] += min(1.0, step_h / _GAPS_H) * (left - state[GAPS, i])
 
 
 @compiled

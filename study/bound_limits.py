@@ -62,7 +62,8 @@ def limits_of(scenario: Scenario, index: int, vehicles: Vehicles, inputs: Inputs
     before_exit += sum(2 * other.bays for other in others if other.position_m < station.position_m)
     # A station further on may fill the road ahead of this one's merge with its own cars.
     rivals = [other for other in others if other.position_m > station.position_m]
-    room = np.cumsum(np.append(0, _least_room_veh_h(road, inputs, step_s, substeps)[:, merge_cell])) * step_s / 3600
+    least_veh_h = _least_room_veh_h(road, inputs, step_s, substeps, len(scenario.station))
+    room = np.cumsum(np.append(0, least_veh_h[:, merge_cell])) * step_s / 3600
     on_access = max(0, round(station.access_s / game.interval_s) - _TURNOVER_INTERVALS) * substeps
     per_step = road.capacity_veh_h[exit_cell] * step_s / 3600
     beyond_bays, rival_bays = np.zeros(steps), sum(rival.bays for rival in rivals)
@@ -106,14 +107,16 @@ def _most_in_a_row(is_pev: Flags, count: int) -> int:
     return int((total[count:] - total[: len(total) - count]).max())
 
 
-def _least_room_veh_h(road: Road, inputs: Inputs, step_s: float, substeps: int) -> Floats:
-    """Each cell's supply in each step, if every cell were offered all that it can take."""
-    top = road.free_speed_kmh * road.critical_density_veh_km
+def _least_room_veh_h(road: Road, inputs: Inputs, step_s: float, substeps: int, stations: int) -> Floats:
+    """Each cell's supply in each step, if every cell were offered all that it can take, with the most gaps."""
+    most_gaps = road.unfilled_share * stations * road.capacity_veh_h.max() / road.capacity_veh_h.min()
+    filled = 1 - min(most_gaps, ctm.MOST_GAPS)
+    top = filled * road.free_speed_kmh * road.critical_density_veh_km
     discharge = np.minimum(top, road.capacity_veh_h * (1 - road.capacity_drop))
     pace = road.wave_speed_kmh * step_s / 3600 / road.length_km
     for_mainline = 1 - road.table[ctm.PRIORITY] * inputs.sides[:, ctm.RAMP_DEMAND].any(axis=0)
     room, rows = top, []
-    for supply_veh_h in np.repeat(inputs.supply_veh_h, substeps):
+    for supply_veh_h in np.repeat(filled * inputs.supply_veh_h, substeps):
         rows.append(room)
         room = room + pace * (np.minimum(discharge, np.append((for_mainline * room)[1:], supply_veh_h)) - room)
     return np.array(rows)

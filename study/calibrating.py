@@ -14,9 +14,8 @@ from pevflow.calibration.period import choose_period
 from pevflow.calibration.progress import progress_bar
 from pevflow.calibration.readers import ReadOptions, read_detectors
 from pevflow.calibration.replay import Trial
-from pevflow.calibration.sumo_fit import SCORING_SEEDS, fit_sumo, replay_day
+from pevflow.calibration.sumo_fit import SCORING_SEEDS, fit_sumo, replay_day, twinned
 from pevflow.calibration.trials import Trials
-from pevflow.calibration.twin import with_twin
 from pevflow.calibration.workers import Workers, open_workers
 from pevflow.study.fit_results import Fit, Source, save_fit
 from pevflow.study.folders import claim_folder
@@ -130,7 +129,7 @@ def validate(
 
 
 def fit_twin(scenario: str | Path | Scenario, *, jobs: int | None = None, progress: bool = True) -> Scenario:
-    """The scenario with its [twin] fitted anew to runs of its SUMO road without control."""
+    """The scenario with its [twin] fitted anew to runs of its SUMO road."""
     scenario = load_scenario(scenario)
     if scenario.attached:
         raise InputError(f"{scenario.name} was fitted to SUMO when it was attached. Run pevflow attach again.")
@@ -138,7 +137,7 @@ def fit_twin(scenario: str | Path | Scenario, *, jobs: int | None = None, progre
     with open_workers(jobs) as workers, tempfile.TemporaryDirectory() as name, progress_bar("SUMO", progress) as show:
         trials = Trials(workers, Path(name), show, math.inf)
         runs = trials.run([Trial(scenario, seed) for seed in SCORING_SEEDS], "counting at the loops")
-    return with_twin(scenario, [run.counts for run in runs])
+        return twinned(scenario, [run.counts for run in runs], trials)
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:

@@ -35,6 +35,7 @@ def road_of(scenario: Scenario, diagram: Diagram | None = None) -> Road:
         np.full(cells, diagram.jam_density_veh_km),
         diagram.capacity_drop,
         priority,
+        diagram.unfilled_share,
     )
 
 

@@ -73,6 +73,9 @@ class Diagram(Table):
     capacity_drop: float = Field(
         default=0, ge=0, le=0.9, description="Share of capacity lost by a queue at a standstill"
     )
+    unfilled_share: float = Field(
+        default=0, ge=0, le=1, description="Share of the gaps left by cars that stop which nobody fills"
+    )
 
 
 class Cells(Table):

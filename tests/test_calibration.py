@@ -7,7 +7,9 @@ import pytest
 
 import pevflow
 from pevflow.calibration import trials
+from pevflow.calibration.counts import Counts
 from pevflow.calibration.drivers import drivers_from_diagram, flow_at_veh_h, speed_for_kmh
+from pevflow.calibration.gaps import unfilled_share
 from pevflow.calibration.replay import Trial, replay
 from pevflow.controller import ctm
 from pevflow.study.cli import main
@@ -177,6 +179,21 @@ def test_drivers_from_a_diagram_queue_on_that_diagram():
     assert flow == pytest.approx(flow_at_veh_h(scenario, np.array(17.0)), rel=0.07)
     assert flow == pytest.approx(road.wave_speed_kmh[0] * (road.jam_density_veh_km[0] - density), rel=0.1)
     assert speed_for_kmh(scenario, flow_at_veh_h(scenario, np.array(17.0))) == pytest.approx(17)
+
+
+@pytest.mark.parametrize(("share", "stops_veh_h", "found"), [(0.35, 400, 0.35), (0, 400, 0), (0.35, 0, 0)])
+def test_a_known_share_of_unfilled_gaps_is_recovered_if_anybody_stops(share, stops_veh_h, found):
+    scenario = pevflow.load_scenario("lane-drop")
+    road = macro.road_of(scenario.with_values({"twin.unfilled_share": share}))
+
+    def counted(flow_veh_h):
+        inputs = macro.inputs_of(scenario, 60, 75)
+        inputs.sides[20:35, ctm.TO_STATION, 0] = inputs.sides[40:55, ctm.FROM_STATION, 1] = flow_veh_h
+        trace = ctm.simulate(road, road.state(), inputs, 60)
+        present = trace[:, ctm.MEAN_DENSITY, :-1] * road.length_km + np.random.default_rng(flow_veh_h).normal(size=7)
+        return [Counts(trace[:, ctm.FLOW], None, trace[:, ctm.ON_RAMP : ctm.S2R + 1, :-1], present)]
+
+    assert unfilled_share(scenario, counted(0), counted(stops_veh_h)) == pytest.approx(found, abs=0.05)
 
 
 def test_the_twin_gives_sumos_delay(tmp_path):

@@ -118,6 +118,13 @@ def test_cars_from_the_station_go_first_and_are_capped_by_the_supply(s2r_veh_h, 
     assert row[ctm.R2S, 0] == pytest.approx(300)
 
 
+@pytest.mark.parametrize(("s2r_veh_h", "gaps_veh_h"), [(0, 0.4 * 600), (200, 0.4 * 400), (600, 0), (900, 0)])
+def test_the_gaps_of_a_stations_net_intake_take_room_in_the_bottleneck(s2r_veh_h, gaps_veh_h):
+    sides = {(ctm.TO_STATION, 0): 600, (ctm.FROM_STATION, 1): s2r_veh_h}
+    row = settled(uniform_road(3, unfilled_share=0.4), 3000, 2000, sides=sides)
+    assert row[ctm.FLOW, -1] == pytest.approx(2000 * (1 - gaps_veh_h / CAPACITY_VEH_H), rel=1e-4)
+
+
 def test_a_standing_queue_discharges_below_capacity_by_the_drop():
     road = uniform_road(1, capacity_drop=0.2)
     (row,) = ctm.simulate(road, road.state(JAM_VEH_KM), steady(road, 1, 0), 10)

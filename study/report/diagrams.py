@@ -56,7 +56,7 @@ def diagrams(scenario: Scenario, cells: Sequence[int], points: Mapping[str, tupl
 
 def _curve(road: ctm.Road, cell: int) -> tuple[Floats, list[float]]:
     """The flow between two cells at the same density."""
-    _, free, wave, capacity, jam, drop, _ = road.table[:, cell]
+    free, wave, capacity, jam, drop = road.table[ctm.FREE_SPEED : ctm.DROP + 1, cell]
     # The model's own equations, uncompiled: starting the compiler would take longer than the whole figure.
     sending, receiving = inspect.unwrap(ctm.sending_veh_h), inspect.unwrap(ctm.receiving_veh_h)
     densities = np.sort(np.append(np.linspace(0, jam, 120), road.critical_density_veh_km[cell]))
