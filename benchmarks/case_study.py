@@ -8,6 +8,7 @@ The same command again goes on where it was stopped.
 import argparse
 import shutil
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -15,19 +16,23 @@ from pevflow import sweep, tune
 from pevflow.study.report.page import Page, number
 from pevflow.study.report.sweep_figures import sensitivity
 
-VARY = {"fleet.pev_share": [0.05, 0.15, 0.3], "station.plugs": [40, 100, 200], "fleet.value_of_time_eur_h": [5, 10, 20]}
+VARY: dict[str, list[float]] = {
+    "fleet.pev_share": [0.05, 0.15, 0.3],
+    "station.plugs": [40, 100, 200],
+    "fleet.value_of_time_eur_h": [5, 10, 20],
+}
 TITLES = {"fleet.pev_share": "PEV share", "station.plugs": "Plugs", "fleet.value_of_time_eur_h": "Value of time, EUR/h"}
 SUMO_SEEDS, CTM_SEEDS, TUNING_SEEDS = 3, 5, 10
 COLUMNS = "Road delay, % (95% interval) | Road delay, veh·h | At station, veh·h | Discount, EUR"
 
 
-def cells(row: dict) -> str:
+def cells(row: dict[Any, Any]) -> str:
     percent = (number(row[key], "+.1f") for key in ("road_delay_change_pct", "ci95_low_pct", "ci95_high_pct"))
     changes = (row[f"change_{key}"] for key in ("road_delay_veh_h", "station_time_veh_h", "discount_cost_eur"))
     return " | ".join(["{} ({} to {})".format(*percent), *(number(change, "+,.0f") for change in changes)])
 
 
-def tuning(out: Path, options: dict) -> list[str]:
+def tuning(out: Path, options: dict[str, Any]) -> list[str]:
     results = tune("a13", out / "tuning", seeds=TUNING_SEEDS, **options)
     shutil.copyfile(results.folder / "figures" / "relief.png", out / "figures" / "case-study-tuning.png")
     lines = [f"| Prices | Engine | {COLUMNS} | Share of the bound, % |", "|---" * 7 + "|"]
@@ -38,7 +43,7 @@ def tuning(out: Path, options: dict) -> list[str]:
     return [*lines, "", *winners, *results.verdicts, *results.warnings, ""]
 
 
-def sensitivities(out: Path, options: dict) -> list[str]:
+def sensitivities(out: Path, options: dict[str, Any]) -> list[str]:
     options = options | {"one_at_a_time": True}
     sweeps = [
         sweep("a13", VARY, out / "sumo", engine="sumo", seeds=SUMO_SEEDS, **options),

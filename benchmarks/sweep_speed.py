@@ -11,7 +11,10 @@ import time
 from pevflow import sweep
 
 TARGET_S = 120
-VARY = {"fleet.pev_share": [n / 100 for n in range(3, 31, 3)], "station.plugs": list(range(20, 201, 20))}
+VARY: dict[str, list[float]] = {
+    "fleet.pev_share": [n / 100 for n in range(3, 31, 3)],
+    "station.plugs": list(range(20, 201, 20)),
+}
 
 
 def main() -> None:

@@ -99,7 +99,8 @@ def fit(start: Sequence[float], residuals: Callable[[Floats], Floats]) -> Floats
     def pulled(x: Floats) -> Floats:
         return np.append(residuals(start * np.exp(x - 1)), PULL * (x - 1))
 
-    return np.asarray(start * np.exp(least_squares(pulled, np.ones(len(start)), diff_step=0.1, max_nfev=12).x - 1))
+    ones = np.ones(len(start))
+    return np.asarray(start * np.exp(least_squares(pulled, ones, diff_step=0.1 * ones, max_nfev=12).x - 1))
 
 
 def main(folder: Path) -> None:

@@ -25,7 +25,7 @@ MEAN_DENSITY, FLOW, ON_RAMP, OFF_RAMP, R2S, S2R, QUEUED = range(7)
 RAMP_CAPACITY_VEH_H = 2000.0
 MOST_GAPS = 0.5
 """As a share of capacity."""
-_GAPS_H = 2 / 60
+GAPS_H = 2 / 60
 """The time over which those who rejoin fill the gaps of those who leave."""
 CRAWL_KMH = 5.0
 """Speeds are held above this when turned into travel times, which a standstill would make infinite."""
@@ -161,7 +161,7 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
         state[EXITING, i] = max(0.0, state[EXITING, i] + step_h * (sides[TO_STATION, i] - out[R2S, i]))
         state[MERGING, i] = max(0.0, state[MERGING, i] + step_h * (sides[FROM_STATION, i] - out[S2R, i]))
         left = table[UNFILLED, i] * (out[R2S, i] - out[S2R, i])
-        state[GAPS, i] += min(1.0, step_h / _GAPS_H) * (left - state[GAPS, i])
+        state[GAPS, i] += min(1.0, step_h / GAPS_H) * (left - state[GAPS, i])
 
 
 @compiled

@@ -18,7 +18,7 @@ from scipy import sparse
 from pevflow.controller import ctm
 from pevflow.controller.arrays import Floats
 from pevflow.controller.ctm import Inputs, Road
-from pevflow.study.bound_limits import StationLimits, limits_of
+from pevflow.study.bound_limits import StationLimits, limits_of, most_intake
 from pevflow.study.choices import seeds_of
 from pevflow.study.ctm_plant import inputs_with
 from pevflow.sumo_networks import macro
@@ -103,9 +103,12 @@ def _programme(road: Road, inputs: Inputs, step_h: float, stations: list[Station
     require, cost = model.rules.add, []
     for stock in (origin[0], *held[0, :], *(ramp_queue[0, i] for i in ramps)):
         stock.fix(0)
+    gaps = _add_gaps(model, road, stations, steps, step_h)
     for k in range(steps):
         require(origin[k + 1] == origin[k] + demand[k] - flow[k, 0])
         flow[k, cells].setub(supply[k])
+        if gaps:
+            require(flow[k, cells] <= supply[k] * (1 - gaps[k][-1] / capacity[-1]))
         for i in range(cells):
             inflow = flow[k, i] + sum(s2r[k, n] for n, limits in enumerate(stations) if limits.merge_cell == i)
             outflow = flow[k, i + 1] / staying[k][i]
@@ -116,6 +119,8 @@ def _programme(road: Road, inputs: Inputs, step_h: float, stations: list[Station
             require(held[k + 1, i] == held[k, i] + inflow - outflow)
             require(outflow <= free[i] * held[k, i])
             require(inflow <= capacity[i])
+            if gaps:
+                require(inflow <= capacity[i] - gaps[k][i])
             require(inflow <= wave[i] * (jam[i] - held[k, i]))
             require(outflow <= capacity[i] - drop[i] * (held[k, i] - capacity[i] / free[i]))
             cost.append(held[k, i] - float(reference_steps[i]) * outflow)
@@ -125,6 +130,24 @@ def _programme(road: Road, inputs: Inputs, step_h: float, stations: list[Station
     gain = float(np.minimum(1 / np.array(free) - reference_steps, 0).sum())
     model.cost = pyo.Objective(expr=step_h * (pyo.quicksum(cost) + pyo.quicksum(queued[:-1]) + gain * remaining))
     return model
+
+
+def _add_gaps(model: Any, road: Road, stations: list[StationLimits], steps: int, step_h: float) -> list[list[Any]]:
+    """Gives the unfilled gaps per step and cell, if any. The share is lowered until the CTM's cap cannot be met."""
+    if not road.unfilled_share:
+        return []
+    share = min(road.unfilled_share, ctm.MOST_GAPS / most_intake(road, len(stations)))
+    sources = [(model.r2s, n, s.exit_cell, share) for n, s in enumerate(stations)]
+    sources += [(model.s2r, n, s.merge_cell, -share) for n, s in enumerate(stations)]
+    gap = model.gap = pyo.Var(range(steps), range(len(sources)))
+    for j, (flow, n, _, factor) in enumerate(sources):
+        gap[0, j].fix(0)
+        for k in range(steps - 1):
+            model.rules.add(
+                gap[k + 1, j] == gap[k, j] + min(1, step_h / ctm.GAPS_H) * (factor * flow[k, n] - gap[k, j])
+            )
+    upstream = [[j for j, (_, _, cell, _) in enumerate(sources) if cell <= i] for i in range(road.cells)]
+    return [[sum(gap[k, j] for j in columns) for columns in upstream] for k in range(steps)]
 
 
 def _add_stations(model: Any, stations: list[StationLimits], queued: list[Any]) -> Any:

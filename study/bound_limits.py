@@ -79,6 +79,11 @@ def limits_of(scenario: Scenario, index: int, vehicles: Vehicles, inputs: Inputs
     return StationLimits(exit_cell, merge_cell, due * bool(in_bays), before_exit, slope, off_road, shortest, back_since)
 
 
+def most_intake(road: Road, stations: int) -> float:
+    """The most that all stations can take off the road, as a multiple of any cell's capacity."""
+    return float(stations * road.capacity_veh_h.max() / road.capacity_veh_h.min())
+
+
 def _streams(scenario: Scenario, station: Station, vehicles: Vehicles) -> list[tuple[Ints, Flags]]:
     """Per origin, the vehicles that pass both exit and merge: the interval in which each is due, and if it is a PEV."""
     ramps_m = [ramp.position_m for ramp in scenario.ramps]
@@ -109,8 +114,7 @@ def _most_in_a_row(is_pev: Flags, count: int) -> int:
 
 def _least_room_veh_h(road: Road, inputs: Inputs, step_s: float, substeps: int, stations: int) -> Floats:
     """Each cell's supply in each step, if every cell were offered all that it can take, with the most gaps."""
-    most_gaps = road.unfilled_share * stations * road.capacity_veh_h.max() / road.capacity_veh_h.min()
-    filled = 1 - min(most_gaps, ctm.MOST_GAPS)
+    filled = 1 - min(road.unfilled_share * most_intake(road, stations), ctm.MOST_GAPS)
     top = filled * road.free_speed_kmh * road.critical_density_veh_km
     discharge = np.minimum(top, road.capacity_veh_h * (1 - road.capacity_drop))
     pace = road.wave_speed_kmh * step_s / 3600 / road.length_km

@@ -21,7 +21,7 @@ CASES = {
     "few PEVs": {"fleet.pev_share": 0.04, "station.plugs": 60, "station.power_kw": 9000},
     "two stations": {"station": SECOND_STATION},
     "standstill": {"downstream.supply_veh_h.values": [3800, 0, 0, 0, 0], "demand.flow_veh_h": 2500},
-    "unfilled gaps": {"road.unfilled_share": 0.8, "demand.flow_veh_h": 2600},
+    "unfilled gaps": {"road.unfilled_share": 0.4, "demand.flow_veh_h": 2600},
     "twin": {
         "twin": {"free_speed_kmh": 100, "wave_speed_kmh": 18, "capacity_veh_h": 3600, "jam_density_veh_km": 250},
         "twin.supply_veh_h": 1200,
@@ -47,9 +47,8 @@ def test_no_policy_beats_the_bound(tiny_road, case):
     delays = [run_ctm(scenario, policy, seed).road_delay_veh_h for policy in policies]
     bound = delay_bound(scenario, seed)
     assert bound <= min(delays) + SLACK_VEH_H
-    # A bound far too low would pass that check. It is loose where cars may wait to merge, and it fills all gaps.
-    loose = case in ("standstill", "unfilled gaps")
-    assert delays[0] - min(delays) > (0.05 if loose else 0.15) * (delays[0] - bound) > 0
+    # A bound far too low would pass that check. It is loosest at a standstill, where cars may wait to merge.
+    assert delays[0] - min(delays) > (0.05 if case == "standstill" else 0.15) * (delays[0] - bound) > 0
 
 
 @pytest.mark.parametrize("values", [{"fleet.pev_share": 0}, {"station.plugs": 0}])
