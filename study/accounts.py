@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from pevflow.study.results import Results
+from pevflow.sumo_networks import macro
 from pevflow.sumo_networks.profiles import clock
 from pevflow.sumo_networks.scenario import Scenario
 
@@ -52,6 +53,12 @@ def warnings_of(results: Results) -> list[str]:
         warnings.append(f"Only {len(runs)} of the {planned} planned runs finished.")
     if results.scenario.control.foresight:
         warnings.append("The forecast had perfect foresight, which no real controller has.")
+    share, compared = macro.road_of(results.scenario).unfilled_share, {e["engine"] for e in results.summary["effects"]}
+    if share and results.scenario.twin and len(compared) > 1:
+        warnings.append(
+            f"The CTM leaves {share:.0%} of the gaps of cars that stop unfilled. That share was fitted to SUMO on "
+            "other seeds, so agreement on the effect is partly a fit. --set twin.unfilled_share=0 gives the plain CTM."
+        )
     return warnings + _engines_apart(runs) + _scenario_warnings(results.scenario)
 
 

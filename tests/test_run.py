@@ -219,3 +219,11 @@ def test_the_manual_names_every_key_and_column(default_run):
     names = {*results.summary, *(column for table in TABLES for column in results.table(table))}
     names |= {key for part in ("runs", "effects", "verdicts") for key in results.summary[part][0]}
     assert {name for name in names if f"`{name}`" not in manual} == set()
+
+
+def test_an_agreement_that_is_partly_fitted_is_called_so(default_run):
+    results = Results(default_run[0].folder)
+    twin = {"free_speed_kmh": 90, "wave_speed_kmh": 20, "capacity_veh_h": 3600, "jam_density_veh_km": 260}
+    for share, said in ((0, 0), (0.3, 1)):
+        results.scenario = default_run[0].scenario.with_values({"twin": twin | {"unfilled_share": share}})
+        assert sum("30% of the gaps" in warning for warning in warnings_of(results)) == said
