@@ -54,10 +54,10 @@ class DriverSearch:
         self._scorer, self._target = Scorer(self._window, free_kmh), target_of(self._scenario)
         self._keys = list(_UNITS)[: None if whole.has_delay else 2]
         self._scores: dict[tuple[float, ...], Floats] = {}
-        self._run_s, self._until_s, self._seeds = 0.0, np.inf, itertools.count(_SEEDS[-1] + 1)
+        self._until_s, self._seeds = np.inf, itertools.count(_SEEDS[-1] + 1)
         self.rounds = 0
         self._residuals(np.zeros(len(self._keys)))
-        self.whole_run_s = self._run_s * max(whole.travel_veh_h / max(self._scorer.travel_veh_h, 1e-9), 1)
+        self.whole_run_s = trials.run_s * max(whole.travel_veh_h / max(self._scorer.travel_veh_h, 1e-9), 1)
         """About how long a run of the whole period takes."""
 
     def refine(self, until_s: float) -> Drivers:
@@ -109,7 +109,6 @@ class DriverSearch:
         scenarios = [self._scenario.with_values({"drivers": self._drivers(x)}) for x, _ in points]
         trials = [Trial(scenario, seed, self._target) for scenario, (_, seed) in zip(scenarios, points, strict=True)]
         runs = self._trials.run(trials, "refining the drivers")
-        self._run_s = float(np.mean([run.wall_s for run in runs]))
         return np.array([self._errors_of(run) for run in runs])
 
     def _errors_of(self, run: Replay) -> Floats:
@@ -118,7 +117,7 @@ class DriverSearch:
         return np.append(self._scorer.residuals(loops)[:-1], _MISHAP_KMH * min(run.mishaps, 2))
 
     def _afford(self, count: int) -> None:
-        if self._trials.spent_s + self._trials.cost_s(count, self._run_s) > self._until_s:
+        if self._trials.spent_s + self._trials.cost_s(count, self._trials.run_s) > self._until_s:
             raise _OutOfTimeError
 
 

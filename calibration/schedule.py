@@ -21,16 +21,23 @@ from pevflow.sumo_networks.profiles import Profile
 from pevflow.sumo_networks.scenario import Scenario
 
 _SEEDS = (1501, 1502)
+_NECK_SHARE = 0.97
 _STEP_KMH = 8.0
 """In the first step, a change of 10% in the flow let out or of 5% in the time gap counts as an error of this much."""
 
 
 def target_of(scenario: Scenario) -> Target:
-    """What the CTM of the real road lets out."""
+    """What the CTM of the real road lets out.
+
+    SUMO's lanes all carry alike, so the schedule also stands in for a last cell with less capacity on the same lanes.
+    """
     road = macro.road_of(scenario, scenario.road)
     inputs = macro.inputs_of(scenario, RECORD_S, (scenario.time.end_s - scenario.time.begin_s) // RECORD_S)
-    outflow = ctm.simulate(road, road.state(), inputs, RECORD_S)[:, ctm.FLOW, -1]
-    return Target(outflow, inputs.supply_veh_h < road.capacity_veh_h[-1] - 1)
+    trace, capacity = ctm.simulate(road, road.state(), inputs, RECORD_S), road.capacity_veh_h
+    limited, last = inputs.supply_veh_h < capacity[-1] - 1, road.cells - 1
+    if last and scenario.lanes[-1] >= scenario.lanes[-2] and capacity[-1] < _NECK_SHARE * capacity[-2]:
+        limited |= trace[:, ctm.MEAN_DENSITY, last - 1] > road.critical_density_veh_km[-2]
+    return Target(trace[:, ctm.FLOW, -1], limited)
 
 
 def first_schedule(scenario: Scenario, trials: Trials) -> Scenario:

@@ -46,7 +46,8 @@ def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials) -> SumoFit:
         notes.append("With no jam, only the speeds of SUMO's drivers are fitted. Their gaps follow from assumptions.")
     whole = first_schedule(with_lead_in(scenario, observed).with_values({"drivers": drivers}), trials)
     if scorer.has_delay:
-        whole = _refined(whole, observed, scorer, trials, search.whole_run_s)
+        timed = whole.downstream.speed_kmh is not None
+        whole = _refined(whole, observed, scorer, trials, trials.run_s if timed else search.whole_run_s)
     return _scored(scenario, whole, observed, trials, notes, refit_twin=True)
 
 
@@ -76,7 +77,7 @@ def _refined(whole: Scenario, observed: Observed, scorer: Scorer, trials: Trials
         runs = trials.run([Trial(whole, seed) for seed in seeds], "refining the schedule")
         errors = [np.sum(scorer.residuals(_loops(run, observed)) ** 2) + _MISHAP_KMH**2 * run.mishaps for run in runs]
         tried.append((float(np.mean(errors)), whole))
-        run_s = float(np.mean([run.wall_s for run in runs]))
+        run_s = trials.run_s
     return min(tried, key=lambda entry: entry[0])[1] if tried else whole
 
 

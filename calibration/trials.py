@@ -28,6 +28,8 @@ class Trials:
         self._workers, self._folder, self._show = workers, folder, show
         self._started = time.monotonic()
         self.budget_s, self.spent_s, self.done = budget_s, 0.0, 0
+        self.run_s = 0.0
+        """The mean time of the latest runs."""
 
     def cost_s(self, count: int, each_s: float) -> float:
         """The wall time of `count` runs of `each_s`."""
@@ -49,7 +51,8 @@ class Trials:
                     raise result
                 _save(path, result)
                 found[path] = result
-        self.spent_s += self.cost_s(len(found), float(np.mean([found[path].wall_s for path in sorted(found)])))
+        self.run_s = float(np.mean([found[path].wall_s for path in sorted(found)]))
+        self.spent_s += self.cost_s(len(found), self.run_s)
         self.done += len(found)
         return [found[path] for path in paths]
 

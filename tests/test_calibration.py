@@ -11,6 +11,7 @@ from pevflow.calibration.counts import Counts
 from pevflow.calibration.drivers import drivers_from_diagram, flow_at_veh_h, speed_for_kmh
 from pevflow.calibration.gaps import unfilled_share
 from pevflow.calibration.replay import Trial, replay
+from pevflow.calibration.schedule import target_of
 from pevflow.controller import ctm
 from pevflow.study.cli import main
 from pevflow.sumo_networks import macro
@@ -161,6 +162,14 @@ def test_an_earlier_fit_and_another_road_are_refused(fitted, tmp_path):
         pevflow.validate(fitted.folder, tmp_path / "loops.csv", fitted.folder, overwrite=True)
     with pytest.raises(pevflow.InputError, match="lacks site 0131hrr0119ra"):
         pevflow.validate("a13", tmp_path / "loops.csv", tmp_path / "other")
+
+
+@pytest.mark.parametrize(("lanes", "limited"), [(3, True), (2, False)])
+def test_the_schedule_stands_in_for_a_last_bottleneck_that_sumo_lacks(lanes, limited):
+    target = target_of(pevflow.load_scenario("lane-drop", {"road.lanes": [3] * 6 + [lanes]}))
+    assert not target.limited[:10].any()
+    assert (target.limited[25:50] == limited).all()
+    assert target.outflow_veh_h[25:50] == pytest.approx(3700)
 
 
 def small_road(**values):
