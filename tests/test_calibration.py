@@ -166,7 +166,7 @@ def test_an_earlier_fit_and_another_road_are_refused(fitted, tmp_path):
 
 @pytest.mark.parametrize(("lanes", "limited"), [(3, True), (2, False)])
 def test_the_schedule_stands_in_for_a_last_bottleneck_that_sumo_lacks(lanes, limited):
-    target = target_of(pevflow.load_scenario("lane-drop", {"road.lanes": [3] * 6 + [lanes]}))
+    target = target_of(pevflow.load_scenario("lane-drop", {"road.lanes": [3] * 6 + [lanes], "twin": None}))
     assert not target.limited[:10].any()
     assert (target.limited[25:50] == limited).all()
     assert target.outflow_veh_h[25:50] == pytest.approx(3700)
