@@ -4,14 +4,22 @@ from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
+from traci import constants
 
 from pevflow.controller.arrays import Floats
+from pevflow.plugin.batch import read_each
 from pevflow.sumo_networks.layout import Layout
 from pevflow.sumo_networks.macro import cell_at
 from pevflow.sumo_networks.scenario import Scenario
 
 _SLOWEST_M_S = 0.3
 _ON_RAMP, _OFF_RAMP, _R2S, _S2R = range(4)
+_GETTERS = (
+    ("getLastIntervalVehicleIDs", constants.VAR_LAST_INTERVAL_IDS),
+    ("getLastIntervalOccupancy", constants.VAR_LAST_INTERVAL_OCCUPANCY),
+    ("getLastIntervalMeanSpeed", constants.VAR_LAST_INTERVAL_SPEED),
+)
+_Seen = dict[str, tuple[Any, ...]]
 
 
 class LoopReader:
@@ -49,30 +57,33 @@ class LoopReader:
 
     def sample(self) -> tuple[Floats, Floats]:
         """The interval that has just ended, as `LoopFeed.push` takes it."""
-        return np.array([self._site(loops) for loops in self._sites]).T, self._sides() * self._per_hour
+        names = self.loops
+        columns = [read_each(self._loops, *getter, names) for getter in _GETTERS]
+        seen = dict(zip(names, zip(*columns, strict=True), strict=True))
+        return np.array([self._site(loops, seen) for loops in self._sites]).T, self._sides(seen) * self._per_hour
 
     def missed(self) -> tuple[Floats, Floats]:
         """An interval that the caller stepped over."""
         return np.full((3, len(self._sites)), np.nan), np.zeros((4, self._cells))
 
-    def _site(self, loops: tuple[str, ...]) -> tuple[float, float, float]:
+    def _site(self, loops: tuple[str, ...], seen: _Seen) -> tuple[float, float, float]:
         counted, now = self._counted.get(loops, set()), set[str]()
         total, pace, occupancy = 0, 0.0, 0.0
         for loop in loops:
-            vehicles = self._loops.getLastIntervalVehicleIDs(loop)
+            vehicles, covered_pct, speed_m_s = seen[loop]
             before = len(counted)
             counted.update(vehicles)
             now.update(vehicles)
-            occupancy += min(max(self._loops.getLastIntervalOccupancy(loop) / 100, 0.0), 1.0)
+            occupancy += min(max(covered_pct / 100, 0.0), 1.0)
             if count := len(counted) - before:
                 total += count
-                pace += count / (3.6 * max(self._loops.getLastIntervalMeanSpeed(loop), _SLOWEST_M_S))
+                pace += count / (3.6 * max(speed_m_s, _SLOWEST_M_S))
         self._counted[loops] = now
         return total * self._per_hour, pace * self._per_hour, occupancy
 
-    def _sides(self) -> Floats:
+    def _sides(self, seen: _Seen) -> Floats:
         sides = np.zeros((4, self._cells))
-        on_loop = {loop: set(self._loops.getLastIntervalVehicleIDs(loop)) for loop in self._side_loops}
+        on_loop = {loop: set(seen[loop][0]) for loop in self._side_loops}
         for (place, exit_cell, merge_cell), visitors in zip(self._stations, self._visitors, strict=True):
             if place.aisles[0].edges:
                 for row, cell, loops in ((_R2S, exit_cell, place.entry_loops), (_S2R, merge_cell, place.return_loops)):

@@ -10,6 +10,7 @@ from foreign_networks import records
 from traci import constants
 
 from pevflow import ChargingPlugin, Estimate, InputError, Prices, build_sumo, load_scenario, sumo_program
+from pevflow.plugin.batch import read_each
 from pevflow.plugin.loops import LoopReader
 from pevflow.plugin.session import sumo_session
 from pevflow.study.job import Job, execute
@@ -167,3 +168,16 @@ def test_the_wrong_network_or_policy_is_refused(scenario, sumo):
         ChargingPlugin("lane-drop", sumo)
     with pytest.raises(InputError, match="Did you mean 'congestion'"):
         ChargingPlugin(scenario, sumo, policy="congestoin")
+
+
+def test_a_batch_gives_what_single_reads_do_and_survives_a_refusal(tiny_road, tmp_path):
+    config = build_sumo(load_scenario(tiny_road), tmp_path)
+    with sumo_session(["-c", str(config)], tmp_path / "log", "traci") as sumo:
+        sumo.simulationStep(7 * 3600.0 + 200)
+        sumo.vehicle.add(name := "é" * 200, sumo.route.getIDList()[0])
+        names = [*sumo.vehicle.getIDList(), name]
+        with pytest.raises(traci.TraCIException, match="nobody"):
+            read_each(sumo.vehicle, "getSpeed", constants.VAR_SPEED, ["nobody", *names])
+        speeds = read_each(sumo.vehicle, "getSpeed", constants.VAR_SPEED, names)
+        assert speeds == [sumo.vehicle.getSpeed(name) for name in names]
+        assert len(set(speeds)) > 10
