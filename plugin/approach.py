@@ -8,6 +8,9 @@ from pevflow.controller.interface import DECISION_M, SPEED_MARGIN_M_S, TOO_LATE_
 from pevflow.plugin.pevs import Pevs
 from pevflow.sumo_networks.layout import StationLayout
 
+_LANE_CHANGE_M, _USUAL_LANES = 250.0, 3
+"""Each further lane to cross takes this much more road. Cars that run out of it stop, and block their lane."""
+
 
 class Player(NamedTuple):
     driver: Driver
@@ -20,9 +23,12 @@ class Player(NamedTuple):
 
 
 class Approach:
-    """Each PEV plays in the last round before it could be within DECISION_M of the exit."""
+    """Each PEV plays in the last round before it could be within DECISION_M of the exit, or more on a wide road."""
 
-    def __init__(self, place: StationLayout, mainline: Set[str], interval_s: int, pevs: Pevs, connection: Any) -> None:
+    def __init__(
+        self, place: StationLayout, mainline: Set[str], lanes: int, interval_s: int, pevs: Pevs, connection: Any
+    ) -> None:
+        self._decision_m = DECISION_M + _LANE_CHANGE_M * max(0, lanes - _USUAL_LANES)
         self._place, self._interval_s, self._pevs = place, interval_s, pevs
         self._edge, self._vehicle = connection.edge, connection.vehicle
         self._ways_past = {*mainline, *place.aisles[0].edges}
@@ -42,11 +48,15 @@ class Approach:
                     continue
                 distance_m = start_m - self._vehicle.getLanePosition(vehicle)
                 next_round_m = self._interval_s * (self._vehicle.getSpeed(vehicle) + SPEED_MARGIN_M_S)
-                if distance_m <= DECISION_M + next_round_m:
+                if distance_m <= self._decision_m + next_round_m:
                     driver = coming.pop(vehicle)
                     if distance_m >= TOO_LATE_M and (player := self._player(driver, distance_m)):
                         players[vehicle] = player
         return players
+
+    def expect(self, vehicle: str) -> None:
+        """Let it play after all. It may have come within reach while it was bound for an earlier station."""
+        self._seen.discard(vehicle)
 
     def _player(self, driver: Driver, distance_m: float) -> Player | None:
         """None unless it passes both the exit and the merge, and has no stop of its own in between."""

@@ -1,5 +1,6 @@
 """The plug-in: the controller, joined to a running SUMO."""
 
+import itertools
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -54,6 +55,8 @@ class ChargingPlugin(StepListener):
         self._sumo = connection
         pevs = Pevs(scenario, seed, connection)
         self._stations = [StationLink(scenario, layout, i, pevs, connection) for i in range(len(layout.stations))]
+        exits_m = [station.position_m for station in scenario.station]
+        self._later = [[s for s, m in zip(self._stations, exits_m, strict=True) if m > exit_m] for exit_m in exits_m]
         self._loops = LoopReader(scenario, layout, connection, self.visitors)
         _check_network(scenario, layout, self._loops.loops, connection)
         late_s = RECORD_S * max(0, math.ceil((connection.simulation.getTime() - setup.begin_s) / RECORD_S))
@@ -94,8 +97,10 @@ class ChargingPlugin(StepListener):
                     controller.time_s, *(self._loops.sample() if latest else self._loops.missed())
                 )
             orders = controller.step(readings, [station.events(now_s) for station in self._stations])
-            for station, order in zip(self._stations, orders, strict=True):
+            for station, later, order in zip(self._stations, self._later, orders, strict=True):
                 station.carry_out(order, now_s)
+                for other, vehicle in itertools.product(later, order.release):
+                    other.approach.expect(vehicle)
         return True
 
     def tables(self) -> "dict[str, pd.DataFrame]":

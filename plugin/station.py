@@ -10,6 +10,7 @@ from pevflow.controller.interface import Loss, StationEvents, StationOrders
 from pevflow.plugin.approach import Approach, Player
 from pevflow.plugin.pevs import Pevs
 from pevflow.sumo_networks.layout import Aisle, Layout
+from pevflow.sumo_networks.macro import cell_at
 from pevflow.sumo_networks.scenario import Scenario
 
 _GIVE_UP_S = 40.0
@@ -41,7 +42,8 @@ class StationLink:
         self._sumo, self._vehicle = connection, connection.vehicle
         self._refusal = getattr(connection, "TraCIException", TraCIException)
         mainline = {edge for cell in layout.cells for edge in cell}
-        self._approach = Approach(self._place, mainline, scenario.game.interval_s, pevs, connection)
+        lanes = scenario.lanes[cell_at(scenario, scenario.station[index].position_m)]
+        self.approach = Approach(self._place, mainline, lanes, scenario.game.interval_s, pevs, connection)
         self._players: dict[str, Player] = {}
         self._guests: dict[str, _Guest] = {}
         self._taken = [0] * len(self._place.aisles)
@@ -52,7 +54,7 @@ class StationLink:
         """The most batteries that SUMO has been seen to charge at once."""
 
     def events(self, time_s: float) -> StationEvents:
-        self._players = self._approach.players()
+        self._players = self.approach.players()
         events = StationEvents([(player.driver, player.distance_m) for player in self._players.values()])
         if self._guests:
             self._follow_guests(events, time_s)

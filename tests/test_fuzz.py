@@ -9,7 +9,7 @@ from invariants import violations
 
 @pytest.mark.parametrize(
     ("engine", "seed"),
-    [("sumo", seed) for seed in (2, 6, 7, 9, 46)] + [("ctm", seed) for seed in (2, 9, 17, 22, 45, 153, 220)],
+    [("sumo", seed) for seed in (2, 6, 7, 9, 24, 46)] + [("ctm", seed) for seed in (2, 9, 17, 22, 45, 153, 220)],
 )
 def test_a_random_scenario_keeps_every_invariant(tmp_path, engine, seed):
     figures, faults = try_seed(seed, engine, tmp_path / "run")
