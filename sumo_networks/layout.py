@@ -54,6 +54,9 @@ class Layout(Table):
         "before, so with the junction) and its free speed in km/h"
     )
     parts: tuple[Part, ...] = Field(default=(), description="All the pieces of each edge that is not in one cell alone")
+    feeders: tuple[tuple[str, ...], ...] = Field(
+        default=(), description="In a user's network, the edges that lead to the first site, then those of each ramp"
+    )
 
     def lengths_m(self, cell: int) -> dict[str, float]:
         """How much of each of its edges' counted length lies in a cell."""

@@ -123,6 +123,26 @@ def grid(folder):
     return folder / "grid.sumocfg"
 
 
+def bottleneck(folder, flows):
+    """Two lanes and an on-ramp, and then one slow lane. `flows` are attributes of ten minutes' flows."""
+    folder.mkdir(parents=True)
+    places = {"a": (0, 0), "b": (900, 0), "c": (1300, 0), "d": (2000, 0), "side": (700, -60)}
+    nodes = "".join(f'<node id="{name}" x="{x}" y="{y}"/>' for name, (x, y) in places.items())
+    roads = [("first", "a", "b", 2, 25), ("middle", "b", "c", 2, 25), ("last", "c", "d", 1, 15)]
+    edges = "".join(
+        f'<edge id="{name}" from="{a}" to="{b}" numLanes="{lanes}" speed="{speed}"/>'
+        for name, a, b, lanes, speed in [*roads, ("ramp", "side", "b", 1, 20)]
+    )
+    routes = "".join(f'<flow id="f{i}" to="last" end="600" {flow}/>' for i, flow in enumerate(flows))
+    files = {"n.xml": f"<nodes>{nodes}</nodes>", "e.xml": f"<edges>{edges}</edges>"}
+    files["r.xml"] = f"<routes>{routes}</routes>"
+    files["road.sumocfg"] = '<configuration><net-file value="net.xml"/><route-files value="r.xml"/></configuration>'
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    run_program("netconvert", ["-n", "n.xml", "-e", "e.xml", "-o", "net.xml"], folder)
+    return folder / "road.sumocfg"
+
+
 def fingerprint(folder):
     return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
 

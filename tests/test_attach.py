@@ -184,6 +184,28 @@ def test_two_stations_in_a_left_hand_grid(tmp_path):
     assert layout_of(scenario).stations[0].centre[1] > float(lanes["B1C1_0"].split(",")[-1]), "it lies on the left"
 
 
+def attach_bottleneck(folder, *flows):
+    edges = {"from_edge": "first", "to_edge": "last", "station_edges": "first"}
+    scenario = attach(foreign.bottleneck(folder / "mine", flows), folder / "out", progress=False, **edges)
+    return scenario, *(execute(Job(scenario, engine, "none", 1), folder / engine)[0] for engine in ("sumo", "ctm"))
+
+
+@pytest.mark.parametrize("speed", ["last", "desired"])
+def test_those_whom_the_queue_keeps_out_are_demand(tmp_path, speed):
+    main = f'from="first" vehsPerHour="3600" departLane="free" departSpeed="{speed}"'
+    scenario, in_sumo, in_ctm = attach_bottleneck(tmp_path, main, 'from="ramp" vehsPerHour="900" departSpeed="max"')
+    assert in_sumo["vehicles"] == 600 + 150
+    assert in_ctm["vehicles"] == pytest.approx(750, rel=0.02)
+    assert in_ctm["road_delay_veh_h"] == pytest.approx(in_sumo["road_delay_veh_h"], rel=0.2)
+    assert any("The queue held up to" in note for note in scenario.notes)
+
+
+def test_those_whom_sumo_cannot_insert_on_a_free_road_are_named(tmp_path):
+    scenario, in_sumo, in_ctm = attach_bottleneck(tmp_path, 'from="first" vehsPerHour="3600" departSpeed="0"')
+    assert in_ctm["road_delay_veh_h"] < in_sumo["road_delay_veh_h"] / 2
+    assert any("cannot insert them" in note for note in scenario.notes)
+
+
 def test_a_run_ends_though_a_car_parks_for_good(tmp_path):
     routes = foreign.ROUTES.replace('parkingArea="rest" duration="60"', 'parkingArea="rest" duration="1e6"')
     config = foreign.motorway(tmp_path / "mine", routes)

@@ -60,6 +60,7 @@ class Stretch:
         sites = tuple(self._across(site.edge, site.at_m - self.starts_m[site.edge]) for site in self._sites)
         ramps, ramp_loops, counted, stations = [], [], self._counted(list(self.starts_m)), []
         ours = {edge for place in places if place.built for edge in place.aisles[0].edges}
+        feeders = [tuple(edge for edge in self.starts_m if edge not in self._mainline[1:])]
         for before, after in itertools.pairwise(self._mainline):
             position_m = self._from_first_site(self.starts_m[after])
             leaving = [edge for edge in graph.edges[before].after if edge != after and edge not in ours]
@@ -67,10 +68,13 @@ class Stretch:
             if leaving:
                 ramps.append({"position_m": position_m, "share": 0})
                 ramp_loops.append(tuple(loop for edge in leaving for loop in self._turning(before, edge)))
+                feeders.append(())
+            roads_in = [[*graph.upstream(edge, _RAMP_M, counted), edge] for edge in joining]
             if joining:
                 ramps.append({"position_m": position_m, "flow_veh_h": 0})
                 ramp_loops.append(tuple(loop for edge in joining for loop in self._turning(edge, after)))
-            for road in [[edge] for edge in leaving] + [[*graph.upstream(e, _RAMP_M, counted), e] for e in joining]:
+                feeders.append(tuple(dict.fromkeys(itertools.chain(*roads_in))))
+            for road in [[edge] for edge in leaving] + roads_in:
                 counted = self._counted(road) | counted
         for place in places:
             way = place.aisles[0].edges
@@ -84,6 +88,7 @@ class Stretch:
             stations=tuple(stations),
             counted=counted,
             parts=tuple(part for part in self._parts if pieces.count(part.edge) > 1),
+            feeders=tuple(feeders),
         )
         return {
             "road": self._road(places),
