@@ -1,7 +1,8 @@
 """One station in SUMO: steering cars in and out, and seeing what they really do."""
 
 import contextlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from traci.exceptions import TraCIException
@@ -9,14 +10,20 @@ from traci.exceptions import TraCIException
 from pevflow.controller.interface import Loss, StationEvents, StationOrders
 from pevflow.plugin.approach import Approach, Player
 from pevflow.plugin.pevs import Pevs
+from pevflow.sumo_networks.attach.reading import seconds
 from pevflow.sumo_networks.layout import Aisle, Layout
 from pevflow.sumo_networks.macro import cell_at
 from pevflow.sumo_networks.scenario import Scenario
 
 _GIVE_UP_S = 40.0
 """A car that has stood this long at the exit, in the wrong lane, drives on."""
-_ASSERTIVE, _ASSERTIVE_KEY = 2.0, "laneChangeModel.lcAssertive"
-"""A car that heads in takes gaps this much shorter. Timid drivers would stop in the fast lane, and jam the road."""
+_AS_GUEST: dict[str, Callable[[float], float]] = {
+    # It takes shorter gaps. Timid drivers would stop in the fast lane, and jam the road.
+    "laneChangeModel.lcAssertive": lambda own: max(own, 2.0),
+    # SUMO can crash if it reroutes a car whose bay is nearer than its braking distance.
+    "device.rerouting.period": lambda _: 0.0,
+}
+"""A car's parameters from its decision until it leaves its bay, each from its own value."""
 _UNTIL_RELEASED_S = 1e7
 _FULL_KWH = 0.001
 
@@ -25,7 +32,7 @@ _FULL_KWH = 0.001
 class _Guest:
     aisle: Aisle
     player: Player
-    own_assertive: str = ""
+    own_parameters: dict[str, str] = field(default_factory=dict)
     parked: bool = False
     released: bool = False
     powered: bool = False
@@ -90,10 +97,12 @@ class StationLink:
             with contextlib.suppress(self._refusal):
                 self._vehicle.setRoute(vehicle, [*player.before, *player.beside, *player.after])
         guest = self._guests[vehicle] = _Guest(aisle, player)
-        with contextlib.suppress(self._refusal):  # Not every lane-change model has it.
-            if float(own := self._vehicle.getParameter(vehicle, _ASSERTIVE_KEY)) < _ASSERTIVE:
-                self._vehicle.setParameter(vehicle, _ASSERTIVE_KEY, str(_ASSERTIVE))
-                guest.own_assertive = own
+        for key, change in _AS_GUEST.items():
+            with contextlib.suppress(self._refusal):  # Not every car has it.
+                own = seconds(self._vehicle.getParameter(vehicle, key))  # A time may come as HH:MM:SS.
+                if own is not None and change(own) != own:
+                    self._vehicle.setParameter(vehicle, key, str(change(own)))
+                    guest.own_parameters[key] = str(own)
         self._taken[emptiest] += 1
         self.visitors.add(vehicle)
 
@@ -116,8 +125,8 @@ class StationLink:
             self._taken[self._place.aisles.index(guest.aisle)] -= 1
             with contextlib.suppress(self._refusal):  # It has left the network.
                 self._pevs.let_go(vehicle)
-                if guest.own_assertive:
-                    self._vehicle.setParameter(vehicle, _ASSERTIVE_KEY, guest.own_assertive)
+                for key, own in guest.own_parameters.items():
+                    self._vehicle.setParameter(vehicle, key, own)
         # SUMO's own output counts a waiting car as charging at 0 W. Here a car counts from when energy is seen
         # to flow until its power is cut.
         for vehicle, guest in self._guests.items():

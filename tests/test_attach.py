@@ -4,6 +4,7 @@ import gzip
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import foreign_networks as foreign
@@ -12,10 +13,12 @@ import pytest
 from foreign_networks import FIRST, LAST, QUICK, STATION, fingerprint, records
 
 from pevflow import InputError, Results, build_sumo, load_scenario
+from pevflow.plugin import ChargingPlugin
 from pevflow.plugin.session import sumo_session
 from pevflow.study.attaching import attach
 from pevflow.study.job import Job, execute
 from pevflow.study.report import write_report
+from pevflow.sumo_networks.attach.reading import seconds
 from pevflow.sumo_networks.geometry import layout_of
 from pevflow.sumo_networks.programs import run_program
 
@@ -103,6 +106,23 @@ def test_rerouting_cars_never_take_the_station_as_a_way_round_a_jam(tmp_path):
     figures, _ = run_in_sumo(scenario, tmp_path / "run", "none")
     assert figures["road_delay_veh_h"] > 2
     assert "pevflow" not in "".join(route["edges"] for route in records(tmp_path / "run/vehroutes.xml", "route"))
+
+
+@pytest.mark.parametrize("edge", [STATION, "rest#1"])
+def test_a_car_that_reroutes_every_second_pauses_that_to_charge(tmp_path, edge):
+    often = foreign.CONFIG.replace('rerouting.period value="30"', 'rerouting.period value="1"')
+    config = foreign.motorway(tmp_path / "mine", config=often)
+    values = QUICK | {"time.end": "07:04"}
+    scenario = attach(config, tmp_path / "out", station_edges=edge, values=values, **STRETCH)
+    with sumo_session(["-c", str(build_sumo(scenario, tmp_path / "sumo"))], tmp_path / "log") as sumo:
+        plugin, periods = ChargingPlugin(scenario, sumo), defaultdict(list)
+        while sumo.simulation.getMinExpectedNumber():
+            sumo.simulationStep(float(plugin.next_time_s))
+            plugin.step()
+            for vehicle in plugin.visitors[0].intersection(sumo.vehicle.getIDList()):
+                periods[vehicle].append(seconds(sumo.vehicle.getParameter(vehicle, "device.rerouting.period")))
+    assert len(periods) >= 6
+    assert {(seen[0], seen[-1]) for seen in periods.values()} == {(0, 1)}
 
 
 def test_results_open_and_redraw_when_the_attached_folder_is_gone(session, tmp_path):
