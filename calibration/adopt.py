@@ -49,7 +49,7 @@ def adopt_sumo(scenario: Scenario, progress: bool = True) -> Scenario:
     scenario = scenario.with_values(
         {"road.free_speed_kmh": free_kmh.tolist(), "road.jam_density_veh_km": jam.tolist(), "ramps": ramps}
     )
-    held_veh = _held_by_queue_veh(counts.flow_veh_h[:, 0], waiting_veh[:, 0], queued[:, :_NEAR_SITES].any(axis=1))
+    held_veh = _held_by_queue_veh(counts.flow_veh_h[:, 0], waiting_veh[:, 0], queued[:, :_NEAR_SITES])
     arriving = Profile.of(begin_s, RECORD_S, _demand_veh_h(counts.flow_veh_h[:, 0], held_veh), 3)
     ends_s = begin_s + macro.approach_s(scenario) + RECORD_S * np.arange(1, len(arriving.values) + 1)
     setting_off = np.clip(np.diff(arriving.total(np.append(begin_s, ends_s))) * 3600 / RECORD_S, 0, _MOST_VEH_H)
@@ -85,9 +85,10 @@ def _unhindered_kmh(seen_kmh: Floats, limit_kmh: Floats) -> Floats:
 
 
 def _held_by_queue_veh(flow_veh_h: Floats, waiting_veh: Floats, queued: Flags) -> Floats:
-    """Those of the waiting whom a queue in the stretch keeps out. The CTM has no other cause to hold them back."""
+    """Those of the waiting whom a queue at any of the given sites keeps out. In the CTM nothing else can."""
     gained = np.maximum(np.diff(waiting_veh, prepend=0), -flow_veh_h * RECORD_S / 3600)
-    total = np.cumsum(np.where(binary_dilation(queued, iterations=_SAME_QUEUE_MIN), gained, np.minimum(gained, 0)))
+    blocked = binary_dilation(queued.any(axis=1), iterations=_SAME_QUEUE_MIN)
+    total = np.cumsum(np.where(blocked, gained, np.minimum(gained, 0)))
     return np.asarray(total - np.minimum.accumulate(np.minimum(total, 0)))
 
 
@@ -102,10 +103,10 @@ def _with_flows(scenario: Scenario, ramp: Ramp, counts: Counts, queued: Flags, w
     counted = counts.sides_veh_h[:, 0 if joins else 1, cell]
     begin_s, step_s = scenario.time.begin_s, _RAMP_STEP_MIN * RECORD_S
     if joins:
-        jammed = queued[:, cell : cell + 2].any(axis=1) & counted.any()
+        jammed = queued[:, cell : cell + 2] & counted.any()
         held_veh = _held_by_queue_veh(counted / alike, waiting_veh, jammed)
         demand = np.minimum(block_means(_demand_veh_h(counted / alike, held_veh), _RAMP_STEP_MIN), _MOST_RAMP_VEH_H)
-        both, priority = jammed & (held_veh > _QUEUE_VEH), ramp.priority
+        both, priority = jammed.any(axis=1) & (held_veh > _QUEUE_VEH), ramp.priority
         if counted[both].any():
             priority = round(float(counted[both].sum() / (counted + counts.flow_veh_h[:, cell])[both].sum()), 3)
         return ramp.model_copy(update={"flow_veh_h": Profile.of(begin_s, step_s, demand), "priority": priority})
