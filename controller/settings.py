@@ -69,6 +69,9 @@ class Fleet(Table):
     compliance: Share = Field(
         default=1, description="Share who heed the advice; the rest stop only if they must charge"
     )
+    exit_assertive: float = Field(
+        default=2, ge=0, le=3, description="In SUMO, the least lcAssertive of a car that heads for a station"
+    )
 
     @model_validator(mode="after")
     def _need_can_be_met(self) -> Self:

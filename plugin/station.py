@@ -17,13 +17,6 @@ from pevflow.sumo_networks.scenario import Scenario
 
 _GIVE_UP_S = 40.0
 """A car that has stood this long at the exit, in the wrong lane, drives on."""
-_AS_GUEST: dict[str, Callable[[float], float]] = {
-    # It takes shorter gaps. Timid drivers would stop in the fast lane, and jam the road.
-    "laneChangeModel.lcAssertive": lambda own: max(own, 2.0),
-    # SUMO can crash if it reroutes a car whose bay is nearer than its braking distance.
-    "device.rerouting.period": lambda _: 0.0,
-}
-"""A car's parameters from its decision until it leaves its bay, each from its own value."""
 _UNTIL_RELEASED_S = 1e7
 _FULL_KWH = 0.001
 
@@ -51,6 +44,13 @@ class StationLink:
         mainline = {edge for cell in layout.cells for edge in cell}
         lanes = scenario.lanes[cell_at(scenario, scenario.station[index].position_m)]
         self.approach = Approach(self._place, mainline, lanes, scenario.game.interval_s, pevs, connection)
+        self._as_guest: dict[str, Callable[[float], float]] = {
+            # It takes shorter gaps. Timid drivers would stop in the fast lane, and jam the road.
+            "laneChangeModel.lcAssertive": lambda own: max(own, scenario.fleet.exit_assertive),
+            # SUMO can crash if it reroutes a car whose bay is nearer than its braking distance.
+            "device.rerouting.period": lambda _: 0.0,
+        }
+        """A car's parameters from its decision until it leaves its bay, each from its own value."""
         self._players: dict[str, Player] = {}
         self._guests: dict[str, _Guest] = {}
         self._taken = [0] * len(self._place.aisles)
@@ -97,7 +97,7 @@ class StationLink:
             with contextlib.suppress(self._refusal):
                 self._vehicle.setRoute(vehicle, [*player.before, *player.beside, *player.after])
         guest = self._guests[vehicle] = _Guest(aisle, player)
-        for key, change in _AS_GUEST.items():
+        for key, change in self._as_guest.items():
             with contextlib.suppress(self._refusal):  # Not every car has it.
                 own = seconds(self._vehicle.getParameter(vehicle, key))  # A time may come as HH:MM:SS.
                 if own is not None and change(own) != own:

@@ -73,6 +73,13 @@ def test_a_late_car_takes_its_whole_charge_later(trial):
     assert decision["sold_kwh"] == pytest.approx(decision["planned_kwh"])
 
 
+@pytest.mark.parametrize(("least", "taken"), [(0, 1), (1.5, 1.5)])
+def test_a_car_that_heads_in_is_as_assertive_as_the_fleet_says(files, tmp_path, least, taken):
+    scenario = files[0].with_values({"fleet.exit_assertive": least})
+    with sumo_session(["-c", str(files[1])], tmp_path / "log") as sumo:
+        assert float(sumo.vehicle.getParameter(Trial(scenario, sumo).car, "laneChangeModel.lcAssertive")) == taken
+
+
 def test_a_car_that_cannot_reach_the_slip_lane_drives_on(trial):
     trial.sumo.vehicle.setLaneChangeMode(trial.car, 0)
     trial.until(lambda: trial.visit.outcome != "under_way")
