@@ -87,7 +87,7 @@ def _unhindered_kmh(seen_kmh: Floats, limit_kmh: Floats) -> Floats:
 def _held_by_queue_veh(flow_veh_h: Floats, waiting_veh: Floats, queued: Flags) -> Floats:
     """Those of the waiting whom a queue at any of the given sites keeps out. In the CTM nothing else can."""
     gained = np.maximum(np.diff(waiting_veh, prepend=0), -flow_veh_h * RECORD_S / 3600)
-    blocked = binary_dilation(queued.any(axis=1), iterations=_SAME_QUEUE_MIN)
+    blocked = binary_dilation(np.asarray(queued.any(axis=1)), iterations=_SAME_QUEUE_MIN)
     total = np.cumsum(np.where(blocked, gained, np.minimum(gained, 0)))
     return np.asarray(total - np.minimum.accumulate(np.minimum(total, 0)))
 

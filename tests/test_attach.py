@@ -35,11 +35,11 @@ def run_in_sumo(scenario, folder, policy="congestion"):
     return execute(Job(scenario, "sumo", policy, 1), folder)
 
 
-def assert_all_went_well(figures, least_stops):
+def assert_all_went_well(figures, least_stops, may_also=()):
     assert figures["arrived"] == figures["vehicles"]
     assert (figures["teleports"], figures["collisions"]) == (0, 0)
     assert figures["stops"] >= least_stops
-    assert set(figures["outcomes"]) <= {"charged", "drove_on", "unserved"}
+    assert set(figures["outcomes"]) <= {"charged", "drove_on", "unserved", *may_also}
     assert figures["energy_delivered_kwh"] == pytest.approx(figures["energy_planned_kwh"], rel=0.02)
 
 
@@ -246,7 +246,8 @@ def test_i24(tmp_path):
     assert {"56.7_0", "56.3_0", "56.0_0", "55.3_0", "54.6_0"} <= set(scenario.road.sites)
     assert len(layout_of(scenario).sites[scenario.road.sites.index("56.7_0")]) == 6
     assert any("lcStrategicLookahead" in note for note in scenario.notes)
-    assert_all_went_well(run_in_sumo(scenario, tmp_path / "run")[0], 3)
+    assert scenario.fleet.exit_assertive == 0, "the user's drivers stay as they are"
+    assert_all_went_well(run_in_sumo(scenario, tmp_path / "run")[0], 3, may_also=["missed_exit"])  # It has five lanes.
     speeds = []
     for path in (config, tmp_path / "out/sumo/attached.sumocfg"):
         run_program("sumo", ["-c", str(path), "-b", "5400", "-e", "5640", "--summary", str(tmp_path / "summary.xml")])

@@ -75,7 +75,7 @@ def draft_scenario(request: Request, folder: Path, values: Mapping[str, object])
         f"Sites on loops of its own: {stretch.reused_sites} of {len(layout.sites)}.",
         "notes": _notes(patch, stretch, census),
         "time": _time(config, census),
-        "fleet": {"pev_share": battery_share} if 0 < battery_share < 1 else {},
+        "fleet": {"exit_assertive": 0} | ({"pev_share": battery_share} if 0 < battery_share < 1 else {}),
         "demand": {"flow_veh_h": 0, "truck_share": truck_share},
         "attached": {"config": (folder / CONFIG).resolve(), "battery_share": battery_share, "layout": layout},
     }
