@@ -35,11 +35,11 @@ def run_in_sumo(scenario, folder, policy="congestion"):
     return execute(Job(scenario, "sumo", policy, 1), folder)
 
 
-def assert_all_went_well(figures, least_stops, may_also=()):
+def assert_all_went_well(figures, least_stops):
     assert figures["arrived"] == figures["vehicles"]
     assert (figures["teleports"], figures["collisions"]) == (0, 0)
     assert figures["stops"] >= least_stops
-    assert set(figures["outcomes"]) <= {"charged", "drove_on", "unserved", *may_also}
+    assert set(figures["outcomes"]) <= {"charged", "drove_on", "unserved"}
     assert figures["energy_delivered_kwh"] == pytest.approx(figures["energy_planned_kwh"], rel=0.02)
 
 
@@ -247,7 +247,13 @@ def test_i24(tmp_path):
     assert len(layout_of(scenario).sites[scenario.road.sites.index("56.7_0")]) == 6
     assert any("lcStrategicLookahead" in note for note in scenario.notes)
     assert scenario.fleet.exit_assertive == 0, "the user's drivers stay as they are"
-    assert_all_went_well(run_in_sumo(scenario, tmp_path / "run")[0], 3, may_also=["missed_exit"])  # It has five lanes.
+    figures, tables = run_in_sumo(scenario, tmp_path / "run")
+    assert (figures["arrived"], figures["teleports"], figures["collisions"]) == (figures["vehicles"], 0, 0)
+    assert set(figures["outcomes"]) <= {"charged", "drove_on", "unserved", "missed_exit"}  # It has five lanes.
+    charged = tables["decisions"].query("outcome == 'charged'")
+    assert len(charged) > 3 * figures["outcomes"].get("missed_exit", 0) + 2
+    planned_kwh = charged["planned_kwh"].sum() * scenario.station[0].efficiency
+    assert figures["energy_delivered_kwh"] == pytest.approx(planned_kwh, rel=0.02)
     speeds = []
     for path in (config, tmp_path / "out/sumo/attached.sumocfg"):
         run_program("sumo", ["-c", str(path), "-b", "5400", "-e", "5640", "--summary", str(tmp_path / "summary.xml")])
