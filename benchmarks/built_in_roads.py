@@ -40,6 +40,7 @@ class Road:
     runs: int
     on_ramps_m: dict[int, float] = field(default_factory=dict)
     """By cell. Counts do not show where in its cell a ramp lies, so it is put clear of the station."""
+    off_ramps_m: dict[int, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
@@ -54,7 +55,7 @@ ROADS = {
             "station.length_m": 400,
             "loops.bias": 0.03,
         },
-        runs=4,
+        runs=24,
         on_ramps_m={2: 960},
     ),
     "i405": Road(
@@ -65,18 +66,17 @@ ROADS = {
             "measurements by Caltrans (PeMS) from 2019-04-01 to 09.",
             "time": {"begin": "13:15", "end": "15:00"},
             "road.lanes": [5, 5, 6, 6, 6, 6, 6, 6],
-            "station.position_m": 450,
-            "station.length_m": 500,
+            "station.position_m": 20,
+            "station.length_m": 400,
             "loops.period_s": 300,
             "loops.bias": 0.07,
         },
-        runs=3,
-        on_ramps_m={1: 640, 2: 1400},
+        runs=8,
+        on_ramps_m={0: 85, 1: 690, 2: 1400},
+        off_ramps_m={6: 4950},
         notes=(
             "The real jam lasts until about 19:30. Here traffic stops arriving at 15:00 and the queue drains, which "
             "flatters a stop that ends after then. The CTM is fitted from 12:00 to 20:30, and SUMO to this period.",
-            "On the fitted day SUMO misses the speeds by 14 km/h and the CTM by 7. What stopping cars do to the capa"
-            "city has not been measured here, so the CTM may overstate the relief.",
         ),
     ),
 }
@@ -90,8 +90,8 @@ def drafted(name: str, files: list[Path], work: Path) -> tuple[Scenario, str]:
     scenario = pevflow.load_scenario(folder)
     values = REAL_LOOPS | road.values
     for i, ramp in enumerate(scenario.ramps):
-        if ramp.flow_veh_h and (cell := ctm_view.cell_at(scenario, ramp.position_m)) in road.on_ramps_m:
-            values[f"ramps.{i}.position_m"] = road.on_ramps_m[cell]
+        places_m = road.on_ramps_m if ramp.flow_veh_h else road.off_ramps_m
+        values[f"ramps.{i}.position_m"] = places_m.get(ctm_view.cell_at(scenario, ramp.position_m), ramp.position_m)
     values["notes"] = [*road.notes, *(note for note in scenario.notes if not note.startswith("SUMO is not fitted"))]
     return scenario.with_values(values), json.loads((folder / "fit.json").read_text(encoding="utf-8"))["day"]
 
@@ -102,8 +102,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--runs", type=int, help="of SUMO; by default as few as the shipped road had")
-    parser.add_argument("--stops", action="store_true", help="also measure what stopping cars do to the capacity")
+    parser.add_argument("--runs", type=int, help="of SUMO; by default as many as the shipped road had")
     arguments = parser.parse_args()
     road, work = ROADS[arguments.name], arguments.work / arguments.name
     files = [arguments.data / file for file in road.files]
@@ -112,7 +111,7 @@ def main() -> None:
     observed = series.during(pd.Timestamp(day).date(), scenario.time.begin_s, scenario.time.end_s)
     with open_workers(arguments.jobs) as workers:
         trials = Trials(workers, work / "search", lambda *_: None, math.inf, arguments.runs or road.runs)
-        sumo = fit_sumo(scenario, corrected_counts(scenario, observed), trials, data, arguments.stops)
+        sumo = fit_sumo(scenario, corrected_counts(scenario, observed), trials, data)
     save_scenario(sumo.scenario, BUILT_IN / f"{arguments.name}.toml")
     print(json.dumps(ScoredDay(sumo.scenario, observed, sumo).scores | {"micro": sumo.micro}, indent=1))
 

@@ -15,7 +15,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
 
 import pevflow
 from pevflow.engines.ctm.plant import run_ctm
@@ -23,6 +22,7 @@ from pevflow.engines.sumo.plant import run_sumo
 from pevflow.scenario.editing import parse_assignments
 from pevflow.scenario.plain import plain
 from pevflow.scenario.schema import Scenario
+from pevflow.study.metrics.intervals import mean_and_interval
 
 _FIRST_SEED = 101
 _TARGET_POINTS = 5
@@ -46,9 +46,8 @@ def change_pct(folder: Path, base: Scenario, priced: Scenario, engine: str, seed
     """The change, half its 95% interval, and the delay under `flat` in veh·h."""
     flat = np.array([delay_veh_h(folder, base, engine, "flat", seed) for seed in seeds])
     congestion = np.array([delay_veh_h(folder, priced, engine, "congestion", seed) for seed in seeds])
-    changes = 100 * (congestion - flat) / flat.mean()
-    half = stats.t.ppf(0.975, len(seeds) - 1) * stats.sem(changes) if len(seeds) > 1 else np.nan
-    return float(changes.mean()), float(half), float(flat.mean())
+    mean, (_, high) = mean_and_interval(100 * (congestion - flat) / flat.mean())
+    return mean, np.nan if high is None else high - mean, float(flat.mean())
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from pevflow.controller.ctm import CRAWL_KMH
 
 _SPEED_NOISE_KMH, _FLOW_NOISE = 3.0, 0.02
 # Weights beside that of the speeds, which is 1.
-_FLOW_WEIGHT, _TRAVEL_WEIGHT = 0.85, 80.0
+_FLOW_WEIGHT, _TRAVEL_WEIGHT = 1.0, 80.0
 _BALANCE_WEIGHT, _BALANCE_NOISE = 0.6, 0.007
 _LARGE_RAMP, _LARGE_RAMP_SPREAD = 900 / RAMP_UNIT_VEH_H, 0.04
 # Each of the rest is a spread: a departure of this size everywhere adds 1 to the loss. _COUNT is in units of the

@@ -60,13 +60,20 @@ class Blocks:
 class Model:
     """Of each day it reads only the end sites: their counts, and when the last one queues."""
 
-    def __init__(self, days: Sequence[Observed], limited: Flags, approach_m: float, priority: Floats | float) -> None:
+    def __init__(
+        self,
+        days: Sequence[Observed],
+        arrivals_veh_h: Floats,
+        limited: Flags,
+        approach_m: float,
+        priority: Floats | float,
+    ) -> None:
         first = days[0]
         self.length_km, self.interval_s, self.limited = first.length_km, first.interval_s, limited
         self._approach_m, self._priority, rows = approach_m, priority, len(first.flow_veh_h)
         self.ramp_blocks = Blocks(max(1, RAMP_STEP_S // self.interval_s), rows)
         self.end_blocks = Blocks(max(1, SPEED_BLOCK_S // self.interval_s), rows)
-        self._first_veh_h, self._last_veh_h = (np.array([d.filled_flow_veh_h[:, i] for d in days]) for i in (0, -1))
+        self._first_veh_h, self._last_veh_h = arrivals_veh_h, np.array([d.filled_flow_veh_h[:, -1] for d in days])
         self._tape: Floats = np.zeros(0)
         self._lags: tuple[float, Floats, Floats] = -1, self._tape, self._tape
 

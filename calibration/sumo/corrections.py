@@ -19,9 +19,9 @@ _HEADROOM = 1.04
 """A road's capacity lies at least this far above the highest flow that it carried."""
 _LEAST_TOP_LANE_VEH_H = 2050
 """A road that carried less without a queue of its own is taken to be able to carry this."""
-_DISCHARGE_PER_ACCEL = 0.3
-"""The elasticity of IDM's discharge to its acceleration, roughly, as measured on a straight road."""
-_ACCEL_M_S2, _SPEED_DEV, _MIN_GAP_M, _KEEP_RIGHT = (0.9, 2.6), (0.03, 0.045), (1.5, 8), (0.2, 20)
+_MIN_GAP_M = (1.5, 8)
+_QUEUE_ONLY_SHARE = 0.6
+"""The rest of a longer standstill gap is taken back by the shorter time gap that the free road then needs."""
 
 
 class Seen(NamedTuple):
@@ -35,69 +35,61 @@ def starting_drivers(scenario: Scenario, real: Seen, necks: Ints) -> Drivers:
     """Time gaps from the top flows, each neck's discharge and its queue's spacing; limits from the speeds."""
     scenario = scenario.model_copy(update={"drivers": drivers.first_drivers(scenario, 1)})
     lanes, traits = drivers.site_lanes(scenario), real.traits
+    if len(necks):
+        scenario = scenario.model_copy(update={"drivers": _with_room_for_queues(scenario, traits)})
     top = max(float(np.quantile(np.nan_to_num(traits.top_flow_veh_h / lanes), 0.8)), _LEAST_TOP_LANE_VEH_H)
     tau_s = drivers.time_gap_for_s(scenario, np.array(top * _HEADROOM / drivers.FREE_SHARE))
-    first = drivers.first_drivers(scenario, float(tau_s))
-    queue_s = first.tau_s + (_standing_m(scenario, traits) - drivers.spacing_m(scenario)) * 3.6 / mean_where(
-        traits.speed_kmh, traits.queued
-    )
-    most_s = drivers.time_gap_for_s(
-        scenario, _HEADROOM * _nearby(traits.top_flow_veh_h) / lanes / drivers.DISCHARGE_SHARE
-    )
-    factors = np.fmax(np.minimum(drivers.FREE_SHARE * queue_s, most_s) / first.tau_s, 1)
+    first = changed(scenario.drivers, tau_s=max(float(tau_s), drivers.LEAST_TAU_S))
+    gaps_s = np.minimum(_queue_gaps_s(scenario, traits), _longest_gaps_s(scenario, traits.top_flow_veh_h))
+    factors = np.fmax(gaps_s / first.tau_s, 1)
     before_veh_h = mean_where(np.roll(traits.flow_veh_h, 1, axis=1), traits.discharging) * lanes / np.roll(lanes, 1)
     needed_s = drivers.time_gap_for_s(
         scenario, np.fmax(traits.discharge_veh_h, before_veh_h) / lanes / drivers.DISCHARGE_SHARE
     )
     factors[necks] = np.nan_to_num(needed_s[necks] / first.tau_s, nan=1).clip(1)
     local = traits.free_kmh / cells_at_sites(ctm_view.free_speeds_kmh(scenario))
-    across = real.lanes.speed_kmh / real.lanes.speed_kmh.mean() if real.lanes else np.ones(0)
+    across = real.lanes.speed_kmh / real.lanes.speed_kmh.mean() if real.lanes else None
     return changed(
         first,
         site_gap_factors=factors if len(necks) else (),
         speed_factor=first.speed_factor * local.mean(),
         site_speed_factors=local / local.mean(),
-        lane_speed_factors=across**0.7,
+        lane_speed_factors=first.lane_speed_factors if across is None else across,
         truck_speed_kmh=1.09 * real.lanes.speed_kmh[0] if real.lanes else first.truck_speed_kmh,
     )
 
 
-def corrected(scenario: Scenario, real: Seen, model: Seen, necks: Ints, gap_changes: Floats, step: float) -> Drivers:
-    """The scenario's drivers, moved by the share `step` of what the differences call for."""
+def corrected(
+    scenario: Scenario, real: Seen, model: Seen, necks: Ints, gap_changes: Floats, step: float, spacing: bool = True
+) -> Drivers:
+    """The scenario's drivers, moved by the share `step` of what the differences call for.
+
+    Without `spacing`, the gaps within queues stay. Loops overstate speeds in stop-and-go traffic, so that correction
+    can be wrong, and would spoil the others in every round.
+    """
     now, road, own = scenario.drivers, real.traits, model.traits
     both_free = road.free & own.free
     faster = mean_where(road.speed_kmh, both_free, road.least_rows) / mean_where(own.speed_kmh, both_free)
     local = np.array(now.site_speed_factors) * np.nan_to_num(faster, nan=1) ** step
     new = changed(now, speed_factor=now.speed_factor * local.mean(), site_speed_factors=local / local.mean())
-    if road.interval_s <= 60 and own.free_scatter_kmh > 0 and road.free_scatter_kmh > 0:
-        spread = now.speed_dev * (road.free_scatter_kmh / own.free_scatter_kmh) ** step
-        new = changed(new, speed_dev=np.clip(spread, *_SPEED_DEV))
     if real.lanes and model.lanes:
         new = _by_lane(new, real.lanes, model.lanes, step)
     if len(necks):  # A neck's own time gap decides its discharge, and its queue hides the road's top flows.
-        return _by_site(scenario.model_copy(update={"drivers": new}), road, own, necks, gap_changes, step)
-    false = float(
-        np.nan_to_num(false_queue_share(road, own))
-    )  # A queue that outlasts the real one discharges too little.
-    discharge = np.clip(typical(road.discharge_veh_h / own.discharge_veh_h, 1) + false, 0.95, 1.05)
+        return _by_site(scenario.model_copy(update={"drivers": new}), road, own, necks, gap_changes, step * spacing)
     short = np.clip(typical(own.top_flow_veh_h / road.top_flow_veh_h, 1), 0.9, 1.1)
-    short -= min(false, 0.1) / 2
+    short -= min(float(np.nan_to_num(false_queue_share(road, own))), 0.1) / 2
     more_m = np.clip(typical(_standing_m(scenario, road) - _standing_m(scenario, own), 0), -2, 2)
     return changed(
         new,
         tau_s=max(now.tau_s * short**step, drivers.LEAST_TAU_S),
-        accel_m_s2=np.clip(now.accel_m_s2 * discharge ** (step / _DISCHARGE_PER_ACCEL), *_ACCEL_M_S2),
-        min_gap_m=np.clip(now.min_gap_m + step * more_m / 2, *_MIN_GAP_M),
+        min_gap_m=np.clip(now.min_gap_m + spacing * step * more_m / 2, *_MIN_GAP_M),
     )
 
 
 def _by_lane(now: Drivers, real: Lanes, model: Lanes, step: float) -> Drivers:
-    """The lanes' limits follow their speeds, and the eagerness to keep right follows the slowest lane's share."""
+    """The lanes' limits follow their speeds."""
     across = np.array(now.lane_speed_factors) * (real.speed_kmh / model.speed_kmh) ** step
-    keep_right = max(now.keep_right, _KEEP_RIGHT[0]) * np.exp(
-        np.clip(20 * step * (real.share[0] - model.share[0]), -1, 1)
-    )
-    return changed(now, lane_speed_factors=across / across.mean(), keep_right=np.clip(keep_right, *_KEEP_RIGHT))
+    return changed(now, lane_speed_factors=across / across.mean())
 
 
 def _by_site(scenario: Scenario, road: Traits, own: Traits, necks: Ints, gap_changes: Floats, step: float) -> Drivers:
@@ -110,26 +102,44 @@ def _by_site(scenario: Scenario, road: Traits, own: Traits, necks: Ints, gap_cha
     slower = 1 / mean_where(own.speed_kmh, both, 3 * road.least_rows) - 1 / mean_where(road.speed_kmh, both)
     gaps_s = np.array(now.site_gap_factors) * now.tau_s
     wanted_s = gaps_s + step * np.clip(3.6 * drivers.spacing_m(scenario) * np.nan_to_num(slower), -0.3, 0.3)
-    lane_veh_h = _HEADROOM * _nearby(np.fmax(own.top_flow_veh_h, road.top_flow_veh_h)) / drivers.site_lanes(scenario)
-    wanted_s = np.minimum(wanted_s, drivers.time_gap_for_s(scenario, lane_veh_h / drivers.DISCHARGE_SHARE))
+    wanted_s = np.minimum(wanted_s, _longest_gaps_s(scenario, np.fmax(own.top_flow_veh_h, road.top_flow_veh_h)))
     false_head = (own.discharging & np.roll(road.free, 1, axis=1)).sum(axis=0) > 2 * road.least_rows
     wanted_s = np.where(
         false_head | np.roll(false_head, -1), np.minimum(wanted_s, gaps_s * (1 - 0.15 * step)), wanted_s
     )
     wanted_s[necks] = gaps_s[necks] * gap_changes
-    # A neck that needs a shorter gap than SUMO allows gets its flow from quicker drivers.
-    accel_m_s2 = now.accel_m_s2 * max(drivers.LEAST_TAU_S / wanted_s[necks].min(), 1) ** (1 / _DISCHARGE_PER_ACCEL)
-    return changed(
-        now,
-        site_gap_factors=np.maximum(wanted_s, drivers.LEAST_TAU_S) / now.tau_s,
-        accel_m_s2=min(accel_m_s2, _ACCEL_M_S2[1]),
-    )
+    return changed(now, site_gap_factors=np.maximum(wanted_s, drivers.LEAST_TAU_S) / now.tau_s)
 
 
-def _nearby(flow_veh_h: Floats) -> Floats:
-    """The most of each site and its neighbours, since a ramp may lie within a site's part of the road."""
-    padded = np.pad(flow_veh_h, 1, "edge")
-    return np.asarray(np.fmax(np.fmax(padded[:-2], padded[2:]), flow_veh_h))
+def _queue_gaps_s(scenario: Scenario, traits: Traits) -> Floats:
+    """Per site, the time gap at which a queue has its measured flow and speed. NaN where there was none."""
+    beyond_m = _standing_m(scenario, traits) - drivers.spacing_m(scenario)
+    speed_m_s = mean_where(traits.speed_kmh, traits.queued) / 3.6
+    return np.asarray(drivers.FREE_SHARE * (scenario.drivers.tau_s + beyond_m / speed_m_s))
+
+
+def _with_room_for_queues(scenario: Scenario, traits: Traits) -> Drivers:
+    """Where a queue is so loose that its time gap would choke the free road, a longer standstill gap makes up for it.
+
+    Otherwise SUMO's queue would hold the real one's vehicles in too short a stretch.
+    """
+    short_s = _queue_gaps_s(scenario, traits) - _longest_gaps_s(scenario, traits.top_flow_veh_h)
+    short_m = short_s * mean_where(traits.speed_kmh, traits.queued) / 3.6
+    weights = np.convolve(scenario.road.length_m, [1, 1]) * traits.queued.sum(axis=0) * np.isfinite(short_m)
+    more_m = np.nan_to_num(short_m).clip(0) @ weights / max(weights.sum(), 1) / _QUEUE_ONLY_SHARE
+    return changed(scenario.drivers, min_gap_m=np.clip(scenario.drivers.min_gap_m + more_m, *_MIN_GAP_M))
+
+
+def _longest_gaps_s(scenario: Scenario, top_veh_h: Floats) -> Floats:
+    """The time gaps at which each site's part of the road still carries its top flow.
+
+    Where a ramp lies in that part, so does the flow of the site beyond the ramp.
+    """
+    most_veh_h, sites_m = top_veh_h.copy(), np.array(scenario.sites_m)
+    for ramp in scenario.ramps:
+        cell, site = ctm_view.cell_at(scenario, ramp.position_m), np.abs(sites_m - ramp.position_m).argmin()
+        most_veh_h[site] = np.fmax.reduce([most_veh_h[site], *top_veh_h[cell : cell + 2]])
+    return drivers.time_gap_for_s(scenario, _HEADROOM * most_veh_h / drivers.site_lanes(scenario) / drivers.FREE_SHARE)
 
 
 def _standing_m(scenario: Scenario, traits: Traits) -> Floats:

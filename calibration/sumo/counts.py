@@ -59,15 +59,12 @@ class Counter:
         self._connection, self._reader = connection, LoopReader(scenario, layout_of(scenario), connection)
         self._time_s, self._step_s = scenario.time.begin_s, scenario.game.interval_s
         self._samples: list[tuple[Floats, Floats]] = []
-        self.left_veh = 0.0
-        """How many have passed the last site."""
 
     def run_minute(self) -> None:
         for _ in range(RECORD_S // self._step_s):
             self._time_s += self._step_s
             self._connection.simulationStep(float(self._time_s))
             self._samples.append(self._reader.sample())
-            self.left_veh += self._samples[-1][0][0, -1] * self._step_s / 3600
             self._control()
 
     def last_minute(self) -> Floats:

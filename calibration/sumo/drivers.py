@@ -15,25 +15,26 @@ from pevflow.sumo_networks.generate.vehicle_types import CAR_M, TRUCK_M
 
 TRUCK_GAP = 1.2
 """Trucks' time gap over cars'."""
-LEAST_TAU_S = 1.1
-"""With a shorter time gap, IDM's drivers sometimes collide in a wave."""
-FREE_SHARE, DISCHARGE_SHARE = 0.84, 0.78
-"""About what IDM's drivers carry before and after a breakdown, as shares of 1 / (T + s / v)."""
+LEAST_TAU_S = 1.0
+"""SUMO's step. Drivers with a shorter time gap collide."""
+FREE_SHARE, DISCHARGE_SHARE = 0.94, 0.86
+"""About what the drivers carry on a free road and out of a bottleneck, as shares of 1 / (T + s / v)."""
+_IDM_SHARE = 0.84
 _FIRST = Drivers(
-    model="idm",
-    speed_factor=1.11,
-    speed_dev=0.04,
-    accel_m_s2=1.9,
+    speed_factor=1.075,
+    speed_dev=0.03,
+    sigma=0.3,
+    accel_m_s2=2.6,
     assertive=2.5,
-    min_gap_m=3,
-    overtaking=0.5,
+    min_gap_m=2.2,
+    overtaking=0.45,
     wide_exit_veh_h=1200,
 )
 _DAWDLE_S = 0.35
 """About what Krauss's dawdling adds to the time gap at sigma = 1."""
 _KEEP_RIGHT_LANES = 3
-_LANE_DROP_M_S2 = 2.5
-"""With this acceleration, a queue before a lane drop discharges about 1,840 veh/h a lane."""
+_WIDE_LANE_FACTORS = (0.96, 1.04)
+"""Without faster lanes on the left, those of a wide road would stay empty."""
 _NECK = 1.1
 """A cell whose capacity is within this factor of the one before is no bottleneck."""
 
@@ -48,8 +49,6 @@ def drivers_from_diagram(scenario: Scenario) -> Drivers:
     capacity_veh_h = np.full(scenario.cells, scenario.road.capacity_veh_h)
     gaps_s = time_gap_for_s(scenario, capacity_veh_h / scenario.lanes / DISCHARGE_SHARE)
     drivers = first_drivers(scenario, float(gaps_s.min()))
-    if np.any(np.diff(scenario.lanes) < 0):
-        drivers = changed(drivers, accel_m_s2=_LANE_DROP_M_S2)
     necks = (_NECK * capacity_veh_h[1:] < capacity_veh_h[:-1]) & (np.diff(scenario.lanes) >= 0)
     factors = np.where(necks, np.maximum(gaps_s[1:] / drivers.tau_s, 1), 1)
     return changed(drivers, site_gap_factors=np.append([1, 1], factors) if necks.any() else ())
@@ -65,7 +64,8 @@ def first_drivers(scenario: Scenario, tau_s: float) -> Drivers:
     first = changed(_FIRST, tau_s=max(tau_s, LEAST_TAU_S), **speeds)
     if len(set(scenario.lanes)) > 1 or any(ramp.share for ramp in scenario.ramps):
         first = changed(first, lookahead=4)
-    return changed(first, keep_right=0, overtaking=1) if max(scenario.lanes) > _KEEP_RIGHT_LANES else first
+    wide = max(scenario.lanes) > _KEEP_RIGHT_LANES
+    return changed(first, keep_right=0, lane_speed_factors=_WIDE_LANE_FACTORS) if wide else first
 
 
 def changed(drivers: Drivers, **values: float | Floats | tuple[float, ...]) -> Drivers:
@@ -120,4 +120,4 @@ def open_kmh(scenario: Scenario) -> float:
 def _last_gap_s(scenario: Scenario) -> float:
     drivers, trucks = scenario.drivers, scenario.demand.truck_share
     gap_s = ((1 - trucks) * drivers.tau_s + trucks * drivers.truck_tau_s) * (drivers.site_gap_factors or (1,))[-1]
-    return gap_s / FREE_SHARE if drivers.model == "idm" else gap_s + _DAWDLE_S * drivers.sigma
+    return gap_s / _IDM_SHARE if drivers.model == "idm" else gap_s + _DAWDLE_S * drivers.sigma

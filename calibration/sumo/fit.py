@@ -46,16 +46,14 @@ class SumoFit:
 class _Round(NamedTuple):
     misfit: float
     scenario: Scenario
-    correct: Callable[[float], Drivers]
-    """Gives the drivers after a step of that length."""
+    correct: Callable[[float, bool], Drivers]
+    """Gives the drivers after a step of that length, with or without the spacing in queues."""
 
 
-def fit_sumo(
-    scenario: Scenario, observed: Observed, trials: Trials, data: DetectorData | None = None, stops: bool = True
-) -> SumoFit:
+def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials, data: DetectorData | None = None) -> SumoFit:
     """Rounds of steered runs, each on new seeds, correct the drivers. The best round is frozen, and then scored.
 
-    `data` gives the lanes. Without `stops`, the twin is not told what stopping cars do, which saves six runs.
+    `data` gives the lanes.
     """
     whole = with_lead_in(scenario, observed).with_values({"downstream.speed_kmh": None})
     comparison, notes = Comparison(whole, observed, data), []
@@ -63,6 +61,7 @@ def fit_sumo(
     drivers, (width, scoring) = starting_drivers(whole, comparison.real, target.necks), _plan(trials)
     rounds, step = max((trials.most_runs - scoring) // width, 1), _FIRST_STEP
     tried: list[_Round] = []
+    spacing = False
     for done in range(rounds):
         if done and not trials.affords(width + scoring):
             notes.append(
@@ -75,16 +74,16 @@ def fit_sumo(
         runs = trials.run([Trial(whole, seed, target) for seed in seeds], "fitting the drivers")
         changes = np.mean([run.steered.gap_changes for run in runs], axis=0)
         correct = partial(corrected, whole, comparison.real, comparison.seen(runs), target.necks, changes)
-        frozen = whole.with_values({"drivers": correct(0)}) if len(changes) else whole
+        frozen = whole.with_values({"drivers": correct(0, False)}) if len(changes) else whole
         tried.append(_Round(comparison.misfit(runs), _scheduled(frozen, target, runs), correct))
         best = min(tried, key=lambda one: one.misfit)
-        step = _FIRST_STEP if best is tried[-1] else step / 2  # A step that overshot is taken again, shorter.
-        drivers = best.correct(step)
+        improved = best is tried[-1]
+        # A step that failed is taken again without the spacing, and after that shorter.
+        step, spacing = (_FIRST_STEP, done % 2 == 1) if improved else (step if spacing else step / 2, False)
+        drivers = best.correct(step, spacing)
     if not comparison.real.traits.queued.any():
         notes.append("With no jam, only the speeds of SUMO's drivers are fitted. Their gaps follow from assumptions.")
-    return _scored(
-        scenario, best.scenario, comparison, trials, notes, partial(twinned, trials=trials) if stops else with_twin
-    )
+    return _scored(scenario, best.scenario, comparison, trials, notes, partial(twinned, trials=trials))
 
 
 def replay_day(
@@ -96,9 +95,10 @@ def replay_day(
 ) -> SumoFit:
     """The fitted drivers under another day's boundaries. Only the scores read `data` and `measured`."""
     whole = with_lead_in(scenario, observed).with_values({"downstream.speed_kmh": None})
-    target = boundary_target(whole, observed)
-    if target.limited.any():
-        steered = [Trial(whole, seed, target) for seed in _SCHEDULE_SEEDS[: _plan(trials)[0]]]
+    target, (width, scoring) = boundary_target(whole, observed), _plan(trials)
+    steered = [Trial(whole, seed, target) for seed in _SCHEDULE_SEEDS[:width] if target.limited.any()]
+    trials.planned = len(steered) + scoring
+    if steered:
         whole = _scheduled(whole, target, trials.run(steered, "finding the downstream schedule"))
     return _scored(
         scenario, whole, Comparison(whole, measured or observed, data), trials, [], partial(with_twin, refit=False)

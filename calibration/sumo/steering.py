@@ -6,31 +6,32 @@ Steering serves only the search. What is saved, and scored, is frozen and does n
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_closing, label, uniform_filter1d
+from scipy.ndimage import binary_closing, uniform_filter1d
 
+from pevflow.calibration.ctm.expected import with_expected_speeds
 from pevflow.calibration.data.observed import Observed
 from pevflow.calibration.sumo import drivers
 from pevflow.calibration.sumo.counts import Counter
 from pevflow.calibration.sumo.traits import MOVING, QUEUED, Traits
 from pevflow.controller.arrays import Flags, Floats, Ints
+from pevflow.controller.ctm import at_sites
 from pevflow.controller.settings import RECORD_S
 from pevflow.scenario import ctm_view
-from pevflow.scenario.demand import MAINLINE, vehicles_of
 from pevflow.scenario.schema import Scenario
 from pevflow.sumo_networks.generate.geometry import segments
 from pevflow.sumo_networks.generate.vehicle_types import KINDS, local_type, time_gap_s
 
-_CATCH_UP_S = 180.0
-"""The time in which the downstream limit means to make up a difference in the vehicles that have left."""
 _NECK_CATCH_UP_S = 900.0
-"""The same for a bottleneck, and the vehicles that queue before it."""
-_CRAWL_KMH = 0.4
+"""The time in which a bottleneck means to make up a difference in the vehicles that queue before it."""
+_CRAWL_KMH = 2.0
 _SLOW = 0.8
 """Below this share of the free speed, something beyond the last site holds traffic back."""
+_UNDER_LIMIT = 0.75
+"""Slow traffic that does not queue drives at about this share of the limit."""
 _SAME_JAM_MIN = 15
-_MOST_OWED_LANE_VEH = 10
-_MOST_MISCOUNT = 0.03
-_LEAST_NECK_S = 1200
+_REACH_M, _EXCESS_LANE_VEH, _MOST_LOG_CHANGE = 4000, 50, 0.5
+"""With this many vehicles a lane too many within that reach of the last site, the limit would rise e-fold."""
+_LEAST_NECK_S, _NECK_GAP = 1200, 1.15
 _FLOW_PER_GAP = 0.7
 """The share by which a bottleneck's flow falls per share by which its time gap grows: about T / (T + s / v)."""
 
@@ -38,18 +39,20 @@ _FLOW_PER_GAP = 0.7
 class Target(NamedTuple):
     """What the real road did in each minute of a run."""
 
-    outflow_veh_h: Floats
-    last_speed_kmh: Floats
-    limited: Flags
-    """Whether anything beyond the last site held traffic back."""
-    queued: Flags
-    """Whether it held it back so much that the flow says more than the speed."""
+    limit_kmh: Floats
+    """The speed limit after the last site that its readings call for. Infinite where nothing held traffic back."""
+    expected_kmh: Floats
+    """The speeds that the two end sites suggest for each site. NaN where they are no guide."""
     necks: Ints
     """The sites whose time gaps are steered."""
     speed_kmh: Floats
     """At every site, if there are necks."""
     heads: Flags
     """Whether each neck had a queue before it."""
+
+    @property
+    def limited(self) -> Flags:
+        return np.asarray(np.isfinite(self.limit_kmh))
 
 
 class Steered(NamedTuple):
@@ -60,19 +63,26 @@ class Steered(NamedTuple):
 
 
 def boundary_target(scenario: Scenario, observed: Observed) -> Target:
-    """From the last site's readings and the scenario's own inflows. It reads no site within the road."""
+    """From the readings of the two end sites. It reads no site within the road."""
     minutes = (scenario.time.end_s - scenario.time.begin_s) // RECORD_S
     flow, speed = (
         _by_minute(v[:, -1], observed, minutes) for v in (observed.filled_flow_veh_h, observed.filled_speed_kmh)
     )
     flow, speed = (uniform_filter1d(values, observed.interval_s // RECORD_S) for values in (flow, speed))
     free_kmh = ctm_view.free_speeds_kmh(scenario)[-1] * (1 - scenario.road.speed_drop / 2)
-    jams = _jams(speed < _SLOW * free_kmh)
+    jam = _jam(speed < _SLOW * free_kmh)
     # At a standstill few pass, and the speed that the loops report means nothing.
-    standing = (jams > 0) & (flow < 0.5 * np.median(flow[jams > 0])) if jams.any() else jams > 0
-    limited, queued = (standing | (speed < share * free_kmh) for share in (_SLOW, QUEUED))
-    outflow, nothing = flow * _count_factors(scenario, flow, jams), np.zeros((minutes, 0))
-    return Target(outflow, speed, limited, queued, np.zeros(0, int), nothing, nothing > 0)
+    standing = jam & (flow < 0.4 * np.median(flow[jam])) if jam.any() else jam
+    limit_kmh = np.select(
+        [standing, speed < QUEUED * free_kmh, speed < _SLOW * free_kmh],
+        [np.minimum(drivers.speed_for_kmh(scenario, flow), speed), speed, speed / _UNDER_LIMIT],
+        np.inf,
+    )
+    expected = with_expected_speeds(observed, None, at_sites(ctm_view.usual_free_speeds_kmh(scenario)))
+    near = np.array(scenario.sites_m) >= scenario.sites_m[-1] - _REACH_M
+    expected_kmh = np.where(near, _by_minute(expected.filled_speed_kmh, observed, minutes), np.nan)
+    nothing = np.zeros((minutes, 0))
+    return Target(limit_kmh, expected_kmh, np.zeros(0, int), nothing, nothing > 0)
 
 
 def necks_of(real: Traits) -> Ints:
@@ -105,7 +115,10 @@ class Steering:
     def __init__(self, scenario: Scenario, target: Target, sumo: Any, counter: Counter) -> None:
         self._scenario, self._target, self._sumo, self._counter = scenario, target, sumo, counter
         self._zone, self._open_kmh = segments(scenario)[-1].id, drivers.open_kmh(scenario)
-        self._jams, self._due_veh = _jams(target.limited), 0.0
+        self._too_many_veh = [0.0]
+        gaps = np.array(scenario.drivers.site_gap_factors or [1.0] * (scenario.cells + 1))
+        # The end sites say nothing of a queue before a bottleneck within the stretch.
+        self._beyond_necks = np.maximum.accumulate(gaps[::-1])[::-1] < _NECK_GAP * gaps.min()
         self._limit_kmh = np.full(len(target.limited), self._open_kmh)
         self._site_km = np.convolve(np.array(scenario.road.length_m) / 2000, [1, 1])
         self._excess_veh, self._log_gap, self._flow_veh_h = np.zeros((3, *target.heads.shape))
@@ -120,24 +133,18 @@ class Steering:
         return Steered(self._limit_kmh, np.array([self._frozen(neck) for neck in range(len(self._target.necks))]))
 
     def _limit(self, minute: int) -> None:
-        """In a queue, the speed at which SUMO lets out the measured flow. In slow traffic, a limit above the
-        measured speed, since drivers in dense traffic keep well under it.
-
-        Only a small difference in the vehicles that have left is made up. A larger one is an error in the counts, and
-        would hold the limit open, or send a wave up the road that the real one never had.
+        """The target's limit, raised while SUMO has more vehicles near the end than its flows would need at the
+        expected speeds, and lowered while it has fewer. Otherwise a queue would add up every error in the counts.
         """
-        target, left_veh = self._target, self._counter.left_veh
-        owed_veh = _MOST_OWED_LANE_VEH * self._scenario.lanes[-1] if self._jams[minute] else 0
-        self._due_veh = float(np.clip(self._due_veh, left_veh - owed_veh, left_veh + owed_veh))
-        if target.queued[minute]:
-            flow_veh_h = target.outflow_veh_h[minute]
-            wanted_veh_h = max(flow_veh_h + (self._due_veh - left_veh) * 3600 / _CATCH_UP_S, flow_veh_h / 2)
-            by_flow_kmh = float(drivers.speed_for_kmh(self._scenario, np.array(wanted_veh_h)))
-            self._limit_kmh[minute] = max(by_flow_kmh, _CRAWL_KMH)
-        elif target.limited[minute]:
-            self._limit_kmh[minute] = min(target.last_speed_kmh[minute] / _SLOW, self._open_kmh)
+        target = self._target
+        if minute:
+            flow, density = self._counter.last_minute()
+            excess = (density - flow / np.maximum(target.expected_kmh[minute - 1], 10)) * self._site_km
+            self._too_many_veh.append(float(np.nansum(excess[self._beyond_necks])))
+        change = np.mean(self._too_many_veh[-2:]) / _EXCESS_LANE_VEH / self._scenario.lanes[-1]
+        limit_kmh = target.limit_kmh[minute] * np.exp(np.clip(change, -_MOST_LOG_CHANGE, _MOST_LOG_CHANGE))
+        self._limit_kmh[minute] = np.clip(limit_kmh, _CRAWL_KMH, self._open_kmh)
         self._sumo.edge.setMaxSpeed(self._zone, self._limit_kmh[minute] / 3.6)
-        self._due_veh += target.outflow_veh_h[minute] * RECORD_S / 3600
 
     def _gap(self, minute: int, neck: int) -> None:
         """The excess is how many more vehicles are before the neck than SUMO's flows would need at the real speeds."""
@@ -173,28 +180,7 @@ def _by_minute(values: Floats, observed: Observed, minutes: int) -> Floats:
     return values[np.minimum(np.arange(minutes) * RECORD_S // observed.interval_s, len(values) - 1)]
 
 
-def _jams(limited: Flags) -> Ints:
-    """Each jam's minutes carry its number, and the others 0. Waves that are near in time are one jam."""
-    closed = binary_closing(np.pad(limited, _SAME_JAM_MIN), np.ones(_SAME_JAM_MIN, dtype=bool))
-    return np.asarray(label(closed[_SAME_JAM_MIN:-_SAME_JAM_MIN])[0])
-
-
-def _count_factors(scenario: Scenario, flow_veh_h: Floats, jams: Ints) -> Floats:
-    """A queue adds up any counting error, so in each jam the last site's counts are scaled to those who came."""
-    vehicles, end_m = vehicles_of(scenario, 0), scenario.sites_m[-1]
-    start_m = np.array([*(ramp.position_m for ramp in scenario.ramps), -scenario.road.approach_m])[vehicles.origin]
-    there_s = vehicles.depart_s + 3.6 * (end_m - start_m) / ctm_view.free_speeds_kmh(scenario).mean()
-    edges_s = scenario.time.begin_s + RECORD_S * np.arange(len(flow_veh_h) + 1)
-    came_veh_h = np.histogram(there_s[vehicles.destination == MAINLINE], edges_s)[0] * 3600 / RECORD_S
-    filled = int(np.argmax(came_veh_h > 0)) + int(3.6 * end_m / 80 / RECORD_S)
-
-    def ratio(first: int, last: int) -> float:
-        minutes = slice(max(first, filled), last)
-        return float((came_veh_h[minutes].sum() + 1) / (flow_veh_h[minutes].sum() + 1))
-
-    factors = np.full(len(flow_veh_h), ratio(0, len(flow_veh_h)))
-    for jam in range(1, jams.max() + 1):
-        rows = np.flatnonzero(jams == jam)
-        own = ratio(rows[0] - 5, rows[-1] + _SAME_JAM_MIN)
-        factors[rows] = np.clip(own, factors[rows] * (1 - _MOST_MISCOUNT), factors[rows] * (1 + _MOST_MISCOUNT))
-    return factors
+def _jam(slow: Flags) -> Flags:
+    """The slow minutes, and those between waves that are near in time."""
+    closed = binary_closing(np.pad(slow, _SAME_JAM_MIN), np.ones(_SAME_JAM_MIN, dtype=bool))
+    return np.asarray(closed[_SAME_JAM_MIN:-_SAME_JAM_MIN])

@@ -37,6 +37,8 @@ class Trials:
     ) -> None:
         self.workers, self.most_runs, self._folder, self._show = workers, most_runs, folder, show
         self.budget_s, self.spent_s, self.done = budget_s, 0.0, 0
+        self.planned = most_runs
+        """The runs that the progress is a share of."""
         self.run_s = 0.0
         """The mean time of the latest runs."""
 
@@ -54,7 +56,7 @@ class Trials:
         missing = {path: trial for path, trial in zip(paths, trials, strict=True) if path not in found}
 
         def tick() -> None:
-            share = max((self.done + len(found)) / self.most_runs, self.spent_s / self.budget_s)
+            share = max((self.done + len(found)) / self.planned, self.spent_s / self.budget_s)
             self._show(min(share, 0.99), f"{words}, {self.done + len(found)} runs done")
 
         with contextlib.closing(self.workers.each(lambda item: replay(item[1]), missing.items(), tick)) as results:

@@ -14,6 +14,7 @@ def seen_densities(
     flow: Floats,
     density: Floats,
     speed: Floats,
+    joining: Floats,
     blind: Flags,
     arithmetic: bool,
     errors: Errors,
@@ -22,7 +23,7 @@ def seen_densities(
 
     It is the mean of the two sites, changed twice in a queue. Where only the upstream site is queued, the cell holds
     the queue's head and is mostly full. And a queue is drawn towards the diagram's jam density - flow / wave speed,
-    up to twice what the sites show, as loops time only the vehicles that move.
+    up to twice what the sites show, as loops time only the vehicles that move. That flow includes the cell's ramps.
     """
     cells = table.shape[1]
     seen, doubt = np.empty(cells), np.empty(cells)
@@ -35,7 +36,8 @@ def seen_densities(
         )
         mean, contrast = (density[i] + density[i + 1]) / 2, density[i] - density[i + 1]
         passing = (flow[i] + flow[i + 1]) / 2
-        by_diagram = min(table[ctm.JAM_DENSITY, i] - passing / table[ctm.WAVE_SPEED, i], 2 * mean)
+        through = passing + abs(joining[i]) / 2
+        by_diagram = min(table[ctm.JAM_DENSITY, i] - through / table[ctm.WAVE_SPEED, i], 2 * mean)
         seen[i] = mean + errors.head * up * (1 - down) * max(contrast, 0.0)
         queued = up * (down + errors.diagram_head * (1 - down) * (contrast > 0.2 * mean))
         drawn = (errors.diagram_arithmetic if arithmetic else errors.diagram) * queued * max(0.0, by_diagram - seen[i])

@@ -114,6 +114,7 @@ def _step(
         flow * (1 + state[at_c:]),
         density * (1 + state[at_c:]),
         speed,
+        joining,
         blind,
         period.arithmetic,
         errors,

@@ -20,6 +20,9 @@ With 16, drivers brake hard whenever they change to a slower lane."""
 _TRUCK_ACCEL_SHARE = 0.7
 _EMERGENCY_M_S2 = 9
 """Alike for all under IDM, whose cars brake this hard for a lower limit, so that trucks do not run into them."""
+_TOUCHING = 0.1
+"""Nearer than this share of the gap at a standstill is a collision. It is SUMO's own value for IDM. For Krauss SUMO
+takes 1, and would remove a car that is still two metres behind its leader."""
 _LEAST_GAP_S = 1.0
 """SUMO's step. Drivers with a shorter time gap collide."""
 _FOR_EVER_S = 10**7
@@ -60,12 +63,14 @@ def _type(drivers: Drivers, kind: str, name: str, gap_factor: float) -> str:
     values: dict[str, object] = {"id": name, "tau": time_gap_s(drivers, kind, gap_factor)}
     values |= {"minGap": drivers.min_gap_m, "lcAssertive": drivers.assertive, "lcKeepRight": drivers.keep_right}
     values |= {"lcSpeedGain": drivers.overtaking, "lcStrategic": drivers.lookahead}
+    if not drivers.keep_right:  # Otherwise the right lanes would run half empty beside a queue.
+        values |= {"lcSpeedGainRight": 1, "lcOvertakeRight": 1}
     idm = drivers.model == "idm"
     values |= {"decel": 3 if idm else 4.5}
     values |= (
         {"carFollowModel": "IDM", "delta": IDM_DELTA, "emergencyDecel": _EMERGENCY_M_S2}
         if idm
-        else {"sigma": drivers.sigma}
+        else {"sigma": drivers.sigma, "collisionMinGapFactor": _TOUCHING}
     )
     if kind == "truck":
         values |= {"vClass": "truck", "length": TRUCK_M, "speedDev": drivers.speed_dev / 2, "color": "0.5,0.5,0.5"}

@@ -281,11 +281,11 @@ def small_road(**values):
 
 
 def test_the_first_drivers_queue_carries_roughly_what_their_formula_says():
-    """The formula is a first guess: IDM's queue at 17 km/h carries about a tenth less than it says."""
+    """The formula is a first guess: drivers dawdle, so at 17 km/h they pass a little less."""
     scenario = small_road()
     scenario = scenario.with_values({"drivers": drivers_from_diagram(scenario)})
     flow = replay(Trial(scenario, 1)).counts.flow_veh_h[17:22, -1].mean()
-    assert flow == pytest.approx(flow_at_veh_h(scenario, np.array(17.0)), rel=0.15)
+    assert flow == pytest.approx(flow_at_veh_h(scenario, np.array(17.0)), rel=0.1)
     assert speed_for_kmh(scenario, flow_at_veh_h(scenario, np.array(17.0))) == pytest.approx(17)
 
 
@@ -317,7 +317,9 @@ def test_sumo_is_fitted_to_its_own_data_and_a_stopped_fit_resumes(tmp_path, monk
     found = pevflow.calibrate(data, tmp_path / "fit", **options)
     assert len(written) == len(set(written)) > 4
     scores = json.loads((tmp_path / "fit" / "fit.json").read_text())["sumo"]
-    assert scores["speed_rmse_kmh"] < 0.4 * found.summary["constant_speed_rmse_kmh"]
+    # The queue only just reaches the first site, so a slightly shorter one reads as free flow there.
+    assert scores["inner_speed_rmse_kmh"] < 0.2 * found.summary["constant_speed_rmse_kmh"]
+    assert abs(scores["delay_error_pct"]) < 15
     assert scores["geh_under_5_share"] > 0.85
     assert found.scenario.drivers.tau_s == pytest.approx(1.4, rel=0.25)
     assert min(found.scenario.downstream.speed_kmh.values) < 25
@@ -325,7 +327,7 @@ def test_sumo_is_fitted_to_its_own_data_and_a_stopped_fit_resumes(tmp_path, monk
     again = pevflow.validate(found.folder, data, tmp_path / "again", jobs=1, progress=False)
     assert again.scenario.drivers == found.scenario.drivers
     assert again.scenario.twin.jam_density_veh_km == found.scenario.twin.jam_density_veh_km
-    assert again.summary["sumo"]["speed_rmse_kmh"] < 0.5 * found.summary["constant_speed_rmse_kmh"]
+    assert again.summary["sumo"]["inner_speed_rmse_kmh"] < 0.3 * found.summary["constant_speed_rmse_kmh"]
 
 
 @pytest.mark.skipif(not NDW.is_dir(), reason="the NDW sample exports are not beside the checkout")

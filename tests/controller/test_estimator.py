@@ -6,6 +6,8 @@ import pytest
 import pevflow
 from pevflow.controller import ctm
 from pevflow.controller.control_loop import Controller
+from pevflow.controller.estimation.assumptions import Errors
+from pevflow.controller.estimation.cells import seen_densities
 from pevflow.controller.estimation.feed import LoopFeed
 from pevflow.controller.estimation.kalman import KalmanEstimator
 from pevflow.controller.estimation.naive import NaiveEstimator
@@ -164,3 +166,17 @@ def test_naive_tells_a_standstill_from_an_empty_road():
     flow, speed, occupancy = np.array([[0, 1500, 0], [np.nan, 50, np.nan], [0, 0.15, 1]])
     estimate = NaiveEstimator(road).update(Readings(60, 60, flow, speed, occupancy, np.zeros((4, 2))))
     assert estimate.density_veh_km.tolist() == [15, 75]
+
+
+@pytest.mark.parametrize("flows", [(2000.0, 2000.0), (1200.0, 2000.0), (2000.0, 1200.0)])
+def test_a_queues_density_follows_from_all_that_passes_through_its_cell(flows):
+    road = ctm.Road(*(np.array([value]) for value in (0.5, 100.0, 20.0, 4000.0, 240.0)))
+    flow, shown = np.array(flows), np.full(2, 90.0)
+    sites = flow, shown, flow / shown, np.diff(flow), np.zeros(2, dtype=bool)
+    seen, _ = seen_densities(road.table, road.critical_density_veh_km, *sites, True, Errors())
+    assert seen == pytest.approx(240 - 2000 / 20, abs=0.2)
+
+
+def test_the_sites_of_a_draining_road_are_not_called_stuck():
+    scenario = pevflow.load_scenario("i405")
+    assert measure(scenario, run_ctm(scenario, "flat", 1))[0]["distrusted"] == []

@@ -13,6 +13,7 @@ from pevflow.controller.lane_changing import StopEffects
 from pevflow.scenario.profiles import Profile
 from pevflow.scenario.road import Diagram
 from pevflow.scenario.schema import Scenario
+from pevflow.scenario.twin import Twin
 
 GRIDLOCK = "The road had not emptied 12 hours after the last departure. Lower the demand or open the downstream end."
 
@@ -21,7 +22,7 @@ _Sampler = Callable[[Profile, float, float, int], Floats]
 
 def road_of(scenario: Scenario, diagram: Diagram | None = None) -> Road:
     """The cells with the given diagram, or with the one that the controller uses."""
-    diagram = diagram or (scenario.twin if _uses_twin(scenario) else None) or scenario.road
+    diagram = diagram or twin_in_use(scenario) or scenario.road
     cells = scenario.cells
     priority = np.full(cells, 0.25)
     for ramp in scenario.ramps:
@@ -102,12 +103,13 @@ def with_ramp_profiles(scenario: Scenario, profiles: Sequence[Profile]) -> Scena
     return scenario.model_copy(update={"ramps": tuple(ramps)})
 
 
-def _uses_twin(scenario: Scenario) -> bool:
-    return scenario.twin is not None and scenario.control.model == "twin"
+def twin_in_use(scenario: Scenario) -> Twin | None:
+    """The twin, if it is the CTM that the controller and the `ctm` engine use."""
+    return scenario.twin if scenario.control.model == "twin" else None
 
 
 def _supply(scenario: Scenario) -> Profile | None:
-    return scenario.twin.supply_veh_h if scenario.twin and _uses_twin(scenario) else scenario.downstream.supply_veh_h
+    return (twin_in_use(scenario) or scenario.downstream).supply_veh_h
 
 
 def _inputs(

@@ -26,7 +26,9 @@ class Drivers(Section):
     truck_tau_s: float = Field(default=1.6, ge=1, le=4, description="Trucks' time gap")
     truck_speed_kmh: float = Field(default=88, ge=40, le=130, description="Trucks' top speed")
     assertive: float = Field(default=1, ge=0.5, le=3, description="Willingness to change lanes into a short gap")
-    keep_right: float = Field(default=1, ge=0, le=100, description="Eagerness to return to the right (lcKeepRight)")
+    keep_right: float = Field(
+        default=1, ge=0, le=100, description="Eagerness to keep right (lcKeepRight). At 0 they pass on both sides"
+    )
     overtaking: float = Field(default=1, ge=0, le=10, description="Eagerness to change lanes for speed (lcSpeedGain)")
     lookahead: float = Field(
         default=1, ge=0.1, le=20, description="How early drivers leave a lane that ends (lcStrategic)"

@@ -1,6 +1,7 @@
 """The paper's own CTM, which every verdict gives beside the improved model, and where the latter has been checked."""
 
 from pevflow.controller.lane_changing import StopEffects
+from pevflow.scenario.ctm_view import twin_in_use
 from pevflow.scenario.schema import Scenario
 
 STOP_KEYS = ("unfilled_share", *StopEffects._fields)
@@ -18,7 +19,7 @@ def plain(scenario: Scenario) -> Scenario:
 def outside_checked_range(scenario: Scenario) -> list[str]:
     """Sentences on how the scenario differs from those compared with SUMO, and on known misses of its kind."""
     (fewest, most), share, plugs = _PEV_SHARES, scenario.fleet.pev_share, [s.plugs for s in scenario.station]
-    twin = scenario.twin if scenario.control.model == "twin" else None
+    twin = twin_in_use(scenario)
     diagram, generated = twin or scenario.road, not scenario.attached
     unchecked = {
         f"{share:.0%} PEVs (only {fewest:.0%} to {most:.0%})": not fewest <= share <= most,

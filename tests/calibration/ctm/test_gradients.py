@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from pevflow.calibration.ctm.boundaries import arrivals_veh_h
 from pevflow.calibration.ctm.misfit import Misfit, day_penalty
 from pevflow.calibration.ctm.model import Model
 from pevflow.calibration.data.detectors import Site
@@ -21,7 +22,8 @@ def random_case(seed):
     flows[0, 12, 2] = speeds[1, 20, 1] = np.nan
     flows[:, :, -1] *= 0.6
     days = [Observed(SITES, date(2024, 5, 14), 25200, 60, 10, *day) for day in zip(flows, speeds, strict=True)]
-    model = Model(days, np.tile(abs(np.arange(40) - 22) < 7, (2, 1)), 1000, 0.25)
+    arrivals = np.array([day.filled_flow_veh_h[:, 0] for day in days])
+    model = Model(days, arrivals, np.tile(abs(np.arange(40) - 22) < 7, (2, 1)), 1000, 0.25)
     logs = {"free": 105, "wave": 20, "capacity": 4000}
     x = {name: np.log(value) + random.normal(0, 0.08, 4) for name, value in logs.items()}
     x |= {"plateau": random.uniform(0, 0.2, 4), "drop": np.array([0.2]), "speed_drop": np.array([0.15])}
@@ -81,3 +83,13 @@ def test_fhwas_criteria_fail_one_by_one_as_the_error_grows(error_s, met):
     day = np.full(8, 600.0)
     assert fhwa_criteria(day + error_s, day, [day - 30, day + 30])["criteria_met"] == met
     assert fhwa_criteria(day, day, [day + 30]) is None
+
+
+def test_a_wave_at_the_first_site_is_no_dip_in_the_demand():
+    flow, queued = np.full((60, 5), 3000.0), np.zeros(60, dtype=bool)
+    flow[10:13], flow[13:19], flow[50:53], queued[10:13] = 1000, 4000, 1000, True
+    day = Observed(SITES, date(2024, 5, 14), 25200, 60, 0, flow, np.full((60, 5), 100.0))
+    arrivals = arrivals_veh_h(day, queued)
+    assert arrivals[:42] == pytest.approx(3000)
+    assert arrivals[50:53] == pytest.approx(1000), "a dip with no queue is one in the demand"
+    assert arrivals.sum() == pytest.approx(flow[:, 0].sum())

@@ -76,8 +76,10 @@ def test_the_boundary_reads_no_site_within_the_road():
     observed = observed_of(flow, speed)
     inner = np.array([1, np.nan, np.nan, np.nan, 1])
     one, other = (boundary_target(road(), o) for o in (observed, replace(observed, speed_kmh=speed * inner)))
-    assert all(np.array_equal(a, b) for a, b in zip(one, other, strict=True))
-    assert np.flatnonzero(one.queued).tolist() == list(range(15, 25))
+    assert all(np.array_equal(a, b, equal_nan=True) for a, b in zip(one, other, strict=True))
+    assert np.flatnonzero(one.limited).tolist() == list(range(15, 25))
+    assert one.limit_kmh[15] == 40
+    assert one.limit_kmh[20] < 5, "at a standstill the flow counts, whatever speed the loops report"
 
 
 def test_a_cell_with_less_capacity_gets_a_longer_time_gap():
@@ -86,7 +88,7 @@ def test_a_cell_with_less_capacity_gets_a_longer_time_gap():
 
 
 def test_the_fit_finds_a_bottleneck_within_the_road_and_repeats_itself(tmp_path, monkeypatch):
-    """The data is from Krauss drivers, so the fit cannot simply copy them."""
+    """The data is from drivers who dawdle and change lanes otherwise than the fit's, so it cannot copy them."""
     loops = replay(Trial(road(**{"drivers.site_gap_factors": [1, 1, 1, 1.75, 1]}), 7)).loops
     observed = observed_of(loops.flow_veh_h, loops.speed_kmh)
     monkeypatch.setattr(fit, "twinned", lambda scenario, *_, **__: scenario)

@@ -40,7 +40,7 @@ def measure(scenario: Scenario, outcome: Outcome) -> tuple[dict[str, Any], dict[
     figures |= controller_errors.estimate_scores(cells.iloc[: scored * scenario.cells])
     figures["forecast_rmse"] = controller_errors.forecast_scores(tables["forecasts"])
     figures["told"] = controller_errors.told_scores(decisions, tables["station_flows"])
-    figures["distrusted"] = _distrusted(tables["loops"])
+    figures["distrusted"] = _distrusted(tables["loops"][tables["loops"]["time_s"] < scenario.time.end_s])
     return figures, tables
 
 
@@ -126,6 +126,7 @@ def _station_flows(scenario: Scenario, outcome: Outcome, decisions: pd.DataFrame
 
 
 def _distrusted(loops: pd.DataFrame) -> list[dict[str, Any]]:
+    """Of the period in which traffic arrives. On the draining road, the usual ramp flows make idle sites look stuck."""
     counts = loops[loops["distrusted"] != ""].groupby(["site", "distrusted"]).size().reset_index()
     periods = loops["time_s"].nunique()
     return [

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from pevflow.scenario.ctm_view import twin_in_use
 from pevflow.scenario.plain import STOP_KEYS, plain
 from pevflow.scenario.schema import Scenario
 from pevflow.study.metrics.intervals import FIRST_SEEDS
@@ -52,7 +53,7 @@ def _fits(scenario: Scenario) -> list[tuple[str, str, str, Scenario]]:
     if not alternatives:
         return []
     if scenario.twin and not any(key.startswith("twin") for entry in alternatives for key in entry.values):
-        steered = scenario.twin if scenario.control.model == "twin" else scenario.road
+        steered = twin_in_use(scenario) or scenario.road
         stops = {f"road.{key}": getattr(steered, key) for key in STOP_KEYS}
         scenario = scenario.with_values({"control.model": "road"} | stops)
     variants = [("fitted", "", "", scenario)]
@@ -78,7 +79,7 @@ def after_changes(scenario: Scenario, changed: Iterable[str]) -> Scenario:
     keys = sorted(key.strip().lower() for key in changed)
     tables, notes = {key.partition(".")[0] for key in keys}, list(scenario.notes)
     unseen = [key for key in keys if key.partition(".")[0] in _ROAD_TABLES]
-    if unseen and scenario.twin and scenario.control.model == "twin" and "twin" not in tables:
+    if unseen and twin_in_use(scenario) and "twin" not in tables:
         notes.append(f"{_STALE_TWIN} {', '.join(unseen)}. Change the twin too, or set control.model=road.")
     if (fit := scenario.fit) and "fit" not in tables:
         theirs = {f"{key}." for entry in fit.alternatives for key in entry.values}
