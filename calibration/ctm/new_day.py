@@ -64,7 +64,7 @@ def on_another_day(scenario: Scenario, day: Observed, begins_in_jam: bool) -> Ne
     if lower[0] < loss[0] - _CLEARLY_BETTER:
         x, road = changed, keys.road_keys(days.model.tables(changed)[0])
         steered = scenario.with_values({f"road.{key}": value for key, value in road.items()})
-        notes.append(_conditions(x))
+        notes.append(_conditions(x, ctm_view.capacity_share(steered, scenario) - 1))
     steered = keys.with_boundaries(steered, day, days.model, x).with_values({"notes": notes + boundary_notes(days, x)})
     return NewDay(steered, keys.with_boundaries(scenario, day, days.model, plain), expected.speed_kmh)
 
@@ -104,8 +104,8 @@ def _travel_factor(record: FitRecord, day: Observed, usual_kmh: Floats) -> float
     return float(np.clip(mean_s / journey_times_s(replace(day, speed_kmh=usual_kmh), usual_kmh).mean(), 1, 1.3))
 
 
-def _conditions(x: Values) -> str:
-    free, wave, capacity = np.expm1(x["day_conditions"][0, :3])
+def _conditions(x: Values, capacity: float) -> str:
+    free, wave = np.expm1(x["day_conditions"][0, :2])
     return (
         "The end sites and the counts show other conditions than on the fitted days, such as rain or another speed "
         f"limit. For this day, free speeds change by {free:+.0%}, capacities by {capacity:+.0%} and wave speeds by "

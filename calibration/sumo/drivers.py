@@ -68,6 +68,20 @@ def first_drivers(scenario: Scenario, tau_s: float) -> Drivers:
     return changed(first, keep_right=0, lane_speed_factors=_WIDE_LANE_FACTORS) if wide else first
 
 
+def drivers_on(day: Scenario, fitted: Scenario) -> Drivers:
+    """The fitted drivers, with time gaps that change the narrowest place's flow as the day changes the capacities.
+
+    The speed limits follow the day's free speeds by themselves.
+    """
+    drivers = fitted.drivers
+    if day.road == fitted.road:
+        return drivers
+    gap_s = drivers.tau_s * max(drivers.site_gap_factors or (1,))
+    usual_s, today_s = (3.6 * spacing_m(fitted) / np.median(ctm_view.free_speeds_kmh(s)) for s in (fitted, day))
+    factor = float((gap_s + usual_s) / ctm_view.capacity_share(day, fitted) - today_s) / gap_s
+    return changed(drivers, tau_s=max(drivers.tau_s * factor, LEAST_TAU_S))
+
+
 def changed(drivers: Drivers, **values: float | Floats | tuple[float, ...]) -> Drivers:
     """With each value held to what a scenario allows. Trucks' time gap follows that of cars."""
     held: dict[str, object] = {}

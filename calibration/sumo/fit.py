@@ -14,6 +14,7 @@ from pevflow.calibration.scores import Simulated
 from pevflow.calibration.sumo.comparison import Comparison
 from pevflow.calibration.sumo.corrections import corrected, starting_drivers
 from pevflow.calibration.sumo.counts import Counts
+from pevflow.calibration.sumo.drivers import drivers_on
 from pevflow.calibration.sumo.simulated_loops import Replay, Trial
 from pevflow.calibration.sumo.steering import Target, boundary_target, with_necks
 from pevflow.calibration.sumo.trials import Trials
@@ -21,6 +22,7 @@ from pevflow.calibration.twin.fit import with_twin
 from pevflow.calibration.twin.stops import with_stop_effects
 from pevflow.controller.settings import RECORD_S
 from pevflow.scenario.drivers import Drivers
+from pevflow.scenario.plain import STOP_KEYS
 from pevflow.scenario.profiles import Profile
 from pevflow.scenario.schema import Scenario
 
@@ -87,22 +89,22 @@ def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials, data: Detec
 
 
 def replay_day(
-    scenario: Scenario,
-    observed: Observed,
-    trials: Trials,
-    data: DetectorData | None = None,
-    measured: Observed | None = None,
+    day: Scenario, fitted: Scenario, observed: Observed, trials: Trials, data: DetectorData, measured: Observed
 ) -> SumoFit:
-    """The fitted drivers under another day's boundaries. Only the scores read `data` and `measured`."""
+    """The fitted drivers under another day's boundaries and conditions. Only the scores read `data` and `measured`."""
+    scenario = day.with_values({"twin": fitted.twin, "drivers": drivers_on(day, fitted)})
     whole = with_lead_in(scenario, observed).with_values({"downstream.speed_kmh": None})
     target, (width, scoring) = boundary_target(whole, observed), _plan(trials)
     steered = [Trial(whole, seed, target) for seed in _SCHEDULE_SEEDS[:width] if target.limited.any()]
     trials.planned = len(steered) + scoring
     if steered:
         whole = _scheduled(whole, target, trials.run(steered, "finding the downstream schedule"))
-    return _scored(
-        scenario, whole, Comparison(whole, measured or observed, data), trials, [], partial(with_twin, refit=False)
-    )
+    stops = {f"twin.{key}": getattr(fitted.twin, key) for key in STOP_KEYS}
+
+    def twin_of(whole: Scenario, counts: Sequence[Counts]) -> Scenario:
+        return with_twin(whole, counts, refit=day.road != fitted.road).with_values(stops)
+
+    return _scored(scenario, whole, Comparison(whole, measured, data), trials, [], twin_of)
 
 
 def twinned(scenario: Scenario, free: Sequence[Counts], trials: Trials) -> Scenario:

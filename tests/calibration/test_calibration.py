@@ -141,6 +141,18 @@ def test_a_period_that_begins_in_a_jam_gets_time_to_build_it(fit):
     assert first["ctm_speed_kmh"].tolist() == pytest.approx(first["measured_speed_kmh"].tolist(), abs=12)
 
 
+def test_a_shortened_scenario_is_validated_with_time_to_build_its_inner_jam(fit, tmp_path):
+    day = measured(demand=3600, squeeze=0, neck=3000)
+    day.loc[day["site"] == "s0", "speed_kmh"] = 105
+    whole = fit(day).scenario
+    late = whole.with_values({"time.begin": "07:50"})
+    found = pevflow.validate(late, saved(tmp_path, day), tmp_path / "late", ctm_only=True)
+    assert found.scenario.time.begin <= whole.time.begin
+    assert found.scenario.fit.scored_from == "07:50"
+    first = found.sites[found.sites["time_s"] == found.sites["time_s"].min()]
+    assert first["ctm_speed_kmh"].min() < 50
+
+
 def test_no_capacity_is_below_a_flow_that_passed_freely(fitted):
     free = fitted.sites[fitted.sites["measured_speed_kmh"] > 100].groupby("site")["measured_flow_veh_h"].max()
     passed = free.to_numpy() / fitted.scenario.fit.count_factors

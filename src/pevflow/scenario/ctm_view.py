@@ -103,6 +103,21 @@ def with_ramp_profiles(scenario: Scenario, profiles: Sequence[Profile]) -> Scena
     return scenario.model_copy(update={"ramps": tuple(ramps)})
 
 
+def capacity_share(scenario: Scenario, usual: Scenario) -> float:
+    """The most that the road's cells can pass, over the same for `usual`, in the mean.
+
+    A low jam density holds a cell under its `capacity_veh_h`, where its supply meets its demand.
+    """
+
+    def most_veh_h(road: Road) -> Floats:
+        along = np.linspace(0, 1, 1001)[:, None]
+        density = along * road.critical_density_veh_km
+        demand = road.free_speed_kmh * density * (1 - road.speed_drop * along)
+        return np.asarray(np.minimum(demand, road.wave_speed_kmh * (road.jam_density_veh_km - density)).max(axis=0))
+
+    return float(np.mean(most_veh_h(road_of(scenario, scenario.road)) / most_veh_h(road_of(usual, usual.road))))
+
+
 def twin_in_use(scenario: Scenario) -> Twin | None:
     """The twin, if it is the CTM that the controller and the `ctm` engine use."""
     return scenario.twin if scenario.control.model == "twin" else None

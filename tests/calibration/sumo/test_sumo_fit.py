@@ -14,6 +14,7 @@ from pevflow.calibration.sumo.simulated_loops import Replay, Trial, replay
 from pevflow.calibration.sumo.steering import boundary_target, necks_of
 from pevflow.calibration.sumo.traits import Traits, false_queue_share, lanes_of
 from pevflow.calibration.sumo.trials import Trials
+from pevflow.scenario import ctm_view
 from pevflow.support.workers import open_workers
 
 
@@ -85,6 +86,21 @@ def test_the_boundary_reads_no_site_within_the_road():
 def test_a_cell_with_less_capacity_gets_a_longer_time_gap():
     factors = drivers.drivers_from_diagram(road(**{"road.capacity_veh_h": [4200, 4200, 3000, 4200]})).site_gap_factors
     assert [factor > 1.3 for factor in factors] == [False, False, False, True, False]
+
+
+def test_a_day_with_less_capacity_has_as_much_less_in_sumo():
+    usual = road(**{"drivers.site_gap_factors": [1, 1, 1, 1.75, 1], "demand.flow_veh_h": 3300, "time.end": "07:25"})
+    wet = usual.with_values({"road.capacity_veh_h": 0.88 * 4200, "road.free_speed_kmh": 90})
+    wet = wet.with_values({"drivers": drivers.drivers_on(wet, usual)})
+    dry_veh_h, wet_veh_h = (replay(Trial(day, 1)).counts.flow_veh_h[10:25, -1].mean() for day in (usual, wet))
+    assert wet_veh_h / dry_veh_h == pytest.approx(0.88, abs=0.025)
+    assert drivers.drivers_on(usual, usual) == usual.drivers
+
+
+def test_a_low_jam_density_lowers_the_capacity_that_a_day_is_said_to_have():
+    apex_veh_h = 210 / (1 / 100 + 1 / 20)
+    share = ctm_view.capacity_share(road(**{"road.jam_density_veh_km": 210}), road())
+    assert share == pytest.approx(apex_veh_h / 4200, abs=0.002)
 
 
 def test_the_fit_finds_a_bottleneck_within_the_road_and_repeats_itself(tmp_path, monkeypatch):

@@ -153,14 +153,8 @@ def validate(
             folder, sumo = claim_folder(out, True, ()), None
             if workers:
                 with _trials(workers, folder, math.inf, progress, USUAL_RUNS) as trials:
-                    known = corrected_counts(there, one.known)
-                    sumo = replay_day(
-                        there.with_values({"twin": scenario.twin}),
-                        known,
-                        trials,
-                        data,
-                        corrected_counts(there, one.measured),
-                    )
+                    known, measured = (corrected_counts(there, counts) for counts in (one.known, one.measured))
+                    sumo = replay_day(there, scenario, known, trials, data, measured)
             scored.append(ScoredDay(sumo.scenario if sumo else there, one.measured, sumo, new))
     return save_fit(folder, "validate", source, scored, skipped, each_day=each_day)
 

@@ -135,8 +135,18 @@ def _without_inner_speeds(data: DetectorData, series: Series, scenario: Scenario
 
 def _to_score(series: Series, known: Series, scenario: Scenario, period: Observed, date: datetime.date) -> DayToScore:
     day = known.during(date, period.begin_s, period.end_s)
-    since_s = (day.begin_s - clock_s(scenario.time.begin)) % DAY_S
-    within = since_s < scenario.time.end_s - scenario.time.begin_s and since_s > day.interval_s
-    lead_s = max(jam_lead_s(known, day, [0, -1]), since_s * within)
+    lead_s = max(jam_lead_s(known, day, [0, -1]), _since_begin_s(scenario, day))
     measured = with_lead(series, series.during(date, period.begin_s, period.end_s), lead_s)
     return DayToScore(measured, with_lead(known, day, lead_s), lead_s > 0)
+
+
+def _since_begin_s(scenario: Scenario, day: Observed) -> int:
+    """How far the day's period lies into the scenario's or the fitted one, which may begin earlier.
+
+    The end sites cannot show a jam that is already within the stretch, so the models get this long to build it.
+    """
+    periods = [(scenario.time.begin, scenario.time.end_s - scenario.time.begin_s)]
+    if scenario.fit:
+        periods += [(usual.begin, usual.step_s * len(usual.values)) for usual in scenario.fit.usual_speed_kmh[:1]]
+    since = [((day.begin_s - clock_s(begin)) % DAY_S, length_s) for begin, length_s in periods]
+    return max((since_s for since_s, length_s in since if day.interval_s < since_s < length_s), default=0)
