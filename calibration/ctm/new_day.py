@@ -61,7 +61,8 @@ def on_another_day(scenario: Scenario, day: Observed, begins_in_jam: bool) -> Ne
     if str(day.day) in scenario.history.days:
         values["history"] = {}
     steered = scenario = scenario.with_values(values)
-    if lower[0] < loss[0] - _CLEARLY_BETTER:
+    # A road that was fitted to this day alone has its conditions already.
+    if lower[0] < loss[0] - _CLEARLY_BETTER and record.days != (str(day.day),):
         x, road = changed, keys.road_keys(days.model.tables(changed)[0])
         steered = scenario.with_values({f"road.{key}": value for key, value in road.items()})
         notes.append(_conditions(x, ctm_view.capacity_share(steered, scenario) - 1))

@@ -350,6 +350,9 @@ def test_the_ctm_reproduces_the_a13_jam(tmp_path):
     assert found.summary["ctm"]["speed_rmse_kmh"] <= 11
     assert found.summary["ctm"]["geh_under_5_share"] >= 0.85
     assert abs(found.summary["ctm"]["delay_error_pct"]) <= 10
+    again = pevflow.validate(found.scenario, NDW / "a13-south-2022-06-21.csv", tmp_path / "again", ctm_only=True)
+    assert again.summary["ctm"]["speed_rmse_kmh"] <= 11
+    assert again.scenario.road == found.scenario.road, "the fitted day has no other conditions than its own"
 
 
 @pytest.mark.skipif(not NDW.is_dir(), reason="the sample data is not beside the checkout")
