@@ -57,6 +57,10 @@ ROADS = {
         },
         runs=24,
         on_ramps_m={2: 960},
+        notes=(
+            "SUMO's right lane carries less of the flow than the real one. Places that stopping cars free there often "
+            "stay empty, so SUMO may understate the relief.",
+        ),
     ),
     "i405": Road(
         [f"i405/2019-04-{day:02}.csv" for day in (1, 2, 3, 4, 5, 8, 9)],
@@ -77,6 +81,8 @@ ROADS = {
         notes=(
             "The real jam lasts until about 19:30. Here traffic stops arriving at 15:00 and the queue drains, which "
             "flatters a stop that ends after then. The CTM is fitted from 12:00 to 20:30, and SUMO to this period.",
+            "On days that it was not fitted to, the real jam came earlier, and SUMO missed the speeds by more than one "
+            "constant speed did. Results hold for this one day.",
         ),
     ),
 }

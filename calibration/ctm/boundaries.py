@@ -31,7 +31,7 @@ def arrivals_veh_h(day: Observed, queued: Flags) -> Floats:
     """
     counts, span = np.append(0, np.cumsum(day.filled_flow_veh_h[:, 0])), max(_WAVE_S // day.interval_s, 1)
     queued_so_far, arrived = np.append(0, np.cumsum(queued)), counts.copy()
-    for first in np.flatnonzero(np.append(queued[1:], False) | queued):
+    for first in np.flatnonzero(np.append(queued[1:], False) | queued).tolist():
         for last in range(first + 2, min(first + span + 1, len(counts))):
             if queued_so_far[last] > queued_so_far[first]:
                 line = np.linspace(counts[first], counts[last], last - first + 1)

@@ -30,6 +30,10 @@ SCORING_SEEDS = (3001, 3002, 3003, 3004)
 """The fit to the data uses none of them. The twin is fitted to these runs, so they are also far from 1, 2, 3..."""
 _FIRST_SEED, _SCHEDULE_SEEDS = 2001, (1501, 1502)
 _FIRST_STEP = 0.6
+_NEW_BOUNDARY = (
+    "On the one road where the CTM was compared with SUMO after its boundaries were derived again, it overstated the "
+    "relief of a price by 3 to 11 points. Quote SUMO's figure."
+)
 _MANY_RUNS = 16
 """With fewer runs than this, a round has one seed rather than two, and two seeds score rather than four."""
 
@@ -104,7 +108,7 @@ def replay_day(
     def twin_of(whole: Scenario, counts: Sequence[Counts]) -> Scenario:
         return with_twin(whole, counts, refit=day.road != fitted.road).with_values(stops)
 
-    return _scored(scenario, whole, Comparison(whole, measured, data), trials, [], twin_of)
+    return _scored(scenario, whole, Comparison(whole, measured, data), trials, [_NEW_BOUNDARY], twin_of)
 
 
 def twinned(scenario: Scenario, free: Sequence[Counts], trials: Trials) -> Scenario:

@@ -6,7 +6,7 @@ from pevflow.scenario.schema import Scenario
 
 STOP_KEYS = ("unfilled_share", *StopEffects._fields)
 """The keys of a diagram that say how stopping cars disturb the traffic."""
-_PEV_SHARES, _PLUGS, _MOST_LANES = (0.05, 0.3), (40, 200), 3
+_PEV_SHARES, _PLUGS, _MOST_LANES = (0.05, 0.3), (40, 200), 6
 """The limits of the comparisons in docs/figures.md, which benchmarks/effect_grid.py makes."""
 
 
@@ -46,6 +46,7 @@ def outside_checked_range(scenario: Scenario) -> list[str]:
     elif not any(getattr(diagram, key) for key in StopEffects._fields):
         found.append(
             "In this CTM stopping cars do not disturb the traffic. On the generated roads compared, such a CTM "
-            "overstated the relief by 1 to 17 points."
+            "overstated the relief by up to 9 points where runs with fixed stops showed no disturbance, and by up to "
+            "36 where they did."
         )
     return found
