@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import pevflow
+from pevflow.engines.ctm.plant import run_ctm
 from pevflow.report.page import number
+from pevflow.study.metrics.run_metrics import measure
+from pevflow.study.run.variants import fitted_sets
 
 POLICIES = ("congestion", "flat", "alinea", "congestion+alinea")
 CHANGES = {"station_time_veh_h": "At the station, veh·h", "net_benefit_eur": "Net benefit, EUR"}
@@ -34,6 +37,21 @@ def section(results: pevflow.Results) -> str:
     return "\n".join([f"## {results.scenario.name}", "", head, "|---" * 5 + "|", *rows, "", results.verdict, ""])
 
 
+def under_doubt(scenario: pevflow.Scenario) -> str:
+    """Each change's range over the fit's parameter sets, in the CTM on seed 1."""
+    keys = ("road_delay_veh_h", "total_time_veh_h", "net_benefit_eur", "net_benefit_less_charging_eur")
+    sets = [
+        {policy: measure(one, run_ctm(one, policy, 1))[0] for policy in ("flat", "congestion", "alinea")}
+        for *_, one in fitted_sets(scenario)
+    ]
+    changes = {
+        f"{policy}, {key}": [runs[policy][key] - runs["flat"][key] for runs in sets]
+        for policy in ("congestion", "alinea")
+        for key in keys
+    }
+    return "\n".join(f"{name}: {min(found):+,.0f} to {max(found):+,.0f}" for name, found in changes.items() if found)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("out", type=Path)
@@ -47,7 +65,8 @@ def main() -> None:
         if not (folder / "report.html").exists():
             options = {"engine": given.engine, "seeds": given.seeds, "jobs": given.jobs}
             pevflow.run(road, folder, policies=POLICIES, tables_only=True, overwrite=True, **options)
-        print(section(pevflow.Results(folder)), flush=True)
+        results = pevflow.Results(folder)
+        print(section(results), under_doubt(results.scenario), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

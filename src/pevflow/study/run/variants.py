@@ -35,7 +35,11 @@ def model_runs(jobs: Mapping[str, Job], seeds: Sequence[int], fit: bool = True) 
     planned = []
     for policy, job in jobs.items():
         simple = plain(job.scenario)
-        variants = [("ctm", "", "", job.scenario), ("plain", "", "", simple), *(_fits(job.scenario) if fit else ())]
+        variants = [
+            ("ctm", "", "", job.scenario),
+            ("plain", "", "", simple),
+            *(fitted_sets(job.scenario) if fit else ()),
+        ]
         for kind, name, parameter, scenario in variants:
             planned += [
                 ModelRun(kind, name, parameter, policy, replace(job, scenario=scenario, engine="ctm", seed=s))
@@ -44,7 +48,7 @@ def model_runs(jobs: Mapping[str, Job], seeds: Sequence[int], fit: bool = True) 
     return planned
 
 
-def _fits(scenario: Scenario) -> list[tuple[str, str, str, Scenario]]:
+def fitted_sets(scenario: Scenario) -> list[tuple[str, str, str, Scenario]]:
     """The sets change the road's CTM, which a twin would hide. So they, and the fitted set, are run without it.
 
     They keep what it says of stopping cars, or the range would be that of the more hopeful plain CTM.
