@@ -35,10 +35,11 @@ def delay_veh_h(results: pevflow.Results, effects: StopEffects, engine: str, pol
 def main(results: pevflow.Results) -> None:
     measured, runs = ctm_view.road_of(results.scenario).stops, results.runs
     seeds = sorted(set(runs[(runs["engine"] == "sumo") & (runs["policy"] == "congestion")]["seed"]))
+    gaps = StopEffects(measured.gap_share, end_gap_share=measured.end_gap_share)
     cases = {
         "Plain CTM, given the stops of the CTM's drivers": (StopEffects(), "ctm"),
         "Plain CTM, given the stops that SUMO counted": (StopEffects(), "sumo"),
-        "The same with `gap_share`": (StopEffects(measured.gap_share), "sumo"),
+        "The same with the places that stay empty": (gaps, "sumo"),
         "The same with the losses at the exit and the merge": (measured, "sumo"),
     }
     delays = {

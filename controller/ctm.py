@@ -13,11 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from pevflow.controller.arrays import Floats, compiled
-from pevflow.controller.lane_changing import StopEffects, gaps_veh_h, smoothed_veh_h, usable_share, weaving_veh_h
+from pevflow.controller.lane_changing import (
+    HELD_BACK,
+    StopEffects,
+    gaps_veh_h,
+    smoothed_veh_h,
+    usable_share,
+    weaving_veh_h,
+)
 
 # Rows of `Road.table`.
 LENGTH, FREE_SPEED, WAVE_SPEED, CAPACITY, JAM_DENSITY, DROP, PRIORITY, UNFILLED, SPEED_DROP = range(9)
-GAP_SHARE, REJOIN_LOSS, EXIT_LOSS, MERGE_LOSS = range(-4, 0)
+GAP_SHARE, REJOIN_LOSS, EXIT_LOSS, MERGE_LOSS, END_GAP_SHARE = range(-5, 0)
 # Rows of a state: density, then vehicles queued on the on-ramp, bound for the station, and waiting to merge from it.
 # The origin queue is the first entry of the next row. The last two are r2s and s2r, smoothed, in veh/h.
 DENSITY, RAMP_QUEUE, EXITING, MERGING, ORIGIN, LEAVING, REJOINING = range(7)
@@ -180,14 +187,15 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
     """
     cells = table.shape[1]
     main = state[ORIGIN, 0] / step_h + demand
-    gaps, filled = 0.0, 1.0
+    gaps = end_gaps = 0.0
     for i in range(cells):
         density, capacity, jam = state[DENSITY, i], table[CAPACITY, i], table[JAM_DENSITY, i]
         r2s, s2r, may_gain = state[LEAVING, i], state[REJOINING, i], table[UNFILLED, i] == 0
         gaps += gaps_veh_h(r2s, s2r, table[GAP_SHARE, i] + table[UNFILLED, i], table[REJOIN_LOSS, i])
+        end_gaps += gaps_veh_h(r2s, s2r, table[END_GAP_SHARE, i], 0.0)
+        entering = gaps - table[GAP_SHARE, i] * r2s  # What enters a cell has not reached its exit yet.
         weaving = weaving_veh_h(r2s, s2r, table[EXIT_LOSS, i], table[MERGE_LOSS, i])
-        filled = usable_share(gaps, capacity, may_gain)
-        usable = usable_share(gaps + weaving, capacity, may_gain)
+        usable = usable_share(entering + weaving, capacity, may_gain)
         room = receiving_veh_h(density, table[WAVE_SPEED, i], usable * capacity, jam)
         out[S2R, i] = min(state[MERGING, i] / step_h + sides[FROM_STATION, i], room)
         room -= out[S2R, i]
@@ -197,7 +205,8 @@ def step(table: Floats, state: Floats, demand: float, supply: float, sides: Floa
         sending = sending_veh_h(density, table[FREE_SPEED, i], capacity, jam, table[DROP, i], table[SPEED_DROP, i])
         out[R2S, i] = min(state[EXITING, i] / step_h + sides[TO_STATION, i], sending)
         main = (sending - out[R2S, i]) * (1 - sides[SPLIT, i])
-    out[FLOW, cells] = min(main, filled * supply)
+    end_gaps = gaps + end_gaps * (supply < HELD_BACK * table[CAPACITY, -1])
+    out[FLOW, cells] = min(main, usable_share(end_gaps, table[CAPACITY, -1], table[UNFILLED, -1] == 0) * supply)
     out[QUEUED, 0] = state[ORIGIN, 0]
     state[ORIGIN, 0] = max(0.0, state[ORIGIN, 0] + step_h * (demand - out[FLOW, 0]))
     for i in range(cells):

@@ -11,6 +11,8 @@ from pevflow.controller.arrays import compiled
 
 MOST_LOST, MOST_GAINED = 0.5, 0.2
 """As shares of a cell's capacity."""
+HELD_BACK = 0.97
+"""A supply under this share of the last cell's capacity holds traffic back. A higher one is an open road."""
 SMOOTHING_H = 2 / 60
 """The time over which single cars add up to a flow."""
 
@@ -27,6 +29,8 @@ class StopEffects(NamedTuple):
     """In the exit's cell, per car that changes lanes to leave."""
     merge_loss: float = 0.0
     """In the merge's cell, per car that rejoins."""
+    end_gap_share: float = 0.0
+    """As `gap_share`, but only at the road's end while its supply holds traffic back."""
 
 
 @compiled

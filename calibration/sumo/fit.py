@@ -22,7 +22,6 @@ from pevflow.calibration.twin.fit import with_twin
 from pevflow.calibration.twin.stops import with_stop_effects
 from pevflow.controller.settings import RECORD_S
 from pevflow.scenario.drivers import Drivers
-from pevflow.scenario.plain import STOP_KEYS
 from pevflow.scenario.profiles import Profile
 from pevflow.scenario.schema import Scenario
 
@@ -30,10 +29,6 @@ SCORING_SEEDS = (3001, 3002, 3003, 3004)
 """The fit to the data uses none of them. The twin is fitted to these runs, so they are also far from 1, 2, 3..."""
 _FIRST_SEED, _SCHEDULE_SEEDS = 2001, (1501, 1502)
 _FIRST_STEP = 0.6
-_NEW_BOUNDARY = (
-    "On the one road where the CTM was compared with SUMO after its boundaries were derived again, it overstated the "
-    "relief of a price by 3 to 11 points. Quote SUMO's figure."
-)
 _MANY_RUNS = 16
 """With fewer runs than this, a round has one seed rather than two, and two seeds score rather than four."""
 
@@ -89,31 +84,35 @@ def fit_sumo(scenario: Scenario, observed: Observed, trials: Trials, data: Detec
         drivers = best.correct(step, spacing)
     if not comparison.real.traits.queued.any():
         notes.append("With no jam, only the speeds of SUMO's drivers are fitted. Their gaps follow from assumptions.")
-    return _scored(scenario, best.scenario, comparison, trials, notes, partial(twinned, trials=trials))
+    return _scored(scenario, best.scenario, comparison, trials, notes)
 
 
 def replay_day(
-    day: Scenario, fitted: Scenario, observed: Observed, trials: Trials, data: DetectorData, measured: Observed
+    day: Scenario,
+    fitted: Scenario,
+    observed: Observed,
+    trials: Trials,
+    data: DetectorData,
+    measured: Observed,
+    twin: bool = True,
 ) -> SumoFit:
-    """The fitted drivers under another day's boundaries and conditions. Only the scores read `data` and `measured`."""
-    scenario = day.with_values({"twin": fitted.twin, "drivers": drivers_on(day, fitted)})
+    """The fitted drivers under another day's boundaries and conditions. Only the scores read `data` and `measured`.
+
+    A twin holds for one day's boundaries, so it is fitted anew. No score needs it, and without `twin` there is none.
+    """
+    scenario = day.with_values({"twin": None, "drivers": drivers_on(day, fitted)})
     whole = with_lead_in(scenario, observed).with_values({"downstream.speed_kmh": None})
     target, (width, scoring) = boundary_target(whole, observed), _plan(trials)
     steered = [Trial(whole, seed, target) for seed in _SCHEDULE_SEEDS[:width] if target.limited.any()]
     trials.planned = len(steered) + scoring
     if steered:
         whole = _scheduled(whole, target, trials.run(steered, "finding the downstream schedule"))
-    stops = {f"twin.{key}": getattr(fitted.twin, key) for key in STOP_KEYS}
-
-    def twin_of(whole: Scenario, counts: Sequence[Counts]) -> Scenario:
-        return with_twin(whole, counts, refit=day.road != fitted.road).with_values(stops)
-
-    return _scored(scenario, whole, Comparison(whole, measured, data), trials, [_NEW_BOUNDARY], twin_of)
+    return _scored(scenario, whole, Comparison(whole, measured, data), trials, [], twin)
 
 
 def twinned(scenario: Scenario, free: Sequence[Counts], trials: Trials) -> Scenario:
     """With a twin for the runs in `free`, in which nobody stops, and with what stopping cars do to traffic."""
-    return with_stop_effects(with_twin(scenario, free), trials.workers)
+    return with_stop_effects(with_twin(scenario, free), trials.workers, free=free)
 
 
 def _plan(trials: Trials) -> tuple[int, int]:
@@ -134,14 +133,13 @@ def _scored(
     comparison: Comparison,
     trials: Trials,
     notes: list[str],
-    twin_of: Callable[[Scenario, Sequence[Counts]], Scenario],
+    twin: bool = True,
 ) -> SumoFit:
     seeds = SCORING_SEEDS[: _plan(trials)[1]]
     runs = trials.run([Trial(whole, seed) for seed in seeds], "scoring on new seeds")
     if mishaps := sum(run.mishaps for run in runs):
         notes.append(f"SUMO had {mishaps} collisions or teleports in {len(runs)} runs. Lower drivers.assertive.")
-    counts = [run.counts for run in runs]
-    done = twin_of(whole, counts)
+    done = twinned(whole, [run.counts for run in runs], trials) if twin else whole
     notes += [note for note in done.notes if note not in whole.notes]
     values = {"drivers": whole.drivers, "downstream.speed_kmh": whole.downstream.speed_kmh, "twin": done.twin}
     scenario = scenario.with_values(values | {"notes": [*scenario.notes, *notes]})

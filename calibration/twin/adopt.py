@@ -9,7 +9,8 @@ from scipy.ndimage import binary_dilation
 
 from pevflow.calibration.scores import block_means
 from pevflow.calibration.sumo.counts import Counter, Counts, without_drift
-from pevflow.calibration.twin.fit import fit_to_counts, free_speeds_kmh, queued_cells, queued_sites
+from pevflow.calibration.twin.first_guess import free_speeds_kmh, queued_cells, queued_sites
+from pevflow.calibration.twin.fit import fit_to_counts
 from pevflow.calibration.twin.inner_trips import in_cells_veh, inner_flows_veh_h, with_inner_flows, with_inner_trips
 from pevflow.calibration.twin.search import diagram_keys
 from pevflow.calibration.twin.stops import with_stop_effects
@@ -61,7 +62,7 @@ def adopt_sumo(scenario: Scenario, progress: bool = True) -> Scenario:
     ends_s = begin_s + ctm_view.approach_s(scenario) + RECORD_S * np.arange(1, len(arriving.values) + 1)
     setting_off = np.clip(np.diff(arriving.total(np.append(begin_s, ends_s))) * 3600 / RECORD_S, 0, _MOST_VEH_H)
     scenario = scenario.with_values({"demand.flow_veh_h": Profile.of(begin_s, RECORD_S, setting_off)})
-    road, supply = fit_to_counts(scenario, counts)
+    road, supply, _ = fit_to_counts(scenario, counts)
     values = {f"road.{key}": value for key, value in diagram_keys(road).items()}
     notes = [
         *scenario.notes,

@@ -2,158 +2,147 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pevflow.calibration.scores import SPEED_BLOCK_S, block_means
-from pevflow.calibration.sumo import drivers
 from pevflow.calibration.sumo.counts import Counts, mean_counts, without_drift
+from pevflow.calibration.twin.first_guess import (
+    Guess,
+    first_supply,
+    guesses,
+    over_whole_cells,
+    queued_cells,
+    queued_sites,
+    with_cell_speeds,
+    with_free_branch,
+    with_priorities,
+)
+from pevflow.calibration.twin.responses import Responses
 from pevflow.calibration.twin.search import DiagramSpace, SupplySpace, diagram_keys, minimise, regularised
 from pevflow.controller import ctm
 from pevflow.controller.arrays import Flags, Floats
-from pevflow.controller.ctm import Inputs, Road
+from pevflow.controller.ctm import Road
 from pevflow.controller.settings import RECORD_S
 from pevflow.scenario import ctm_view
-from pevflow.scenario.profiles import Profile
+from pevflow.scenario.profiles import DAY_S, Profile
 from pevflow.scenario.schema import Scenario
+from pevflow.sumo_networks.generate.geometry import RAMP_M
 
-_QUEUE_SPEED = 0.75
-"""Traffic that is slower than this share of the free speed queues."""
-_FLOWING_SPEED, _MOST_SPEED_DROP = 0.85, 0.3
-_LEAST_QUEUED_MIN = 3
-_OPEN_VEH_H = 1e6
-
-
-def with_twin(scenario: Scenario, runs: Sequence[Counts], refit: bool = True) -> Scenario:
-    """The scenario with a [twin] table for the mean of its runs. Without `refit`, a twin's diagram is kept."""
-    counts = mean_counts(runs)
-    if scenario.twin and not refit:
-        _, profile = fit_to_counts(scenario, counts, ctm_view.road_of(scenario, scenario.twin))
-        return scenario.with_values({"twin.supply_veh_h": profile})
-    road, profile = fit_to_counts(scenario, counts)
-    return scenario.with_values({"twin": diagram_keys(road) | {"supply_veh_h": profile}})
+_TOTAL_WEIGHT, _RESPONSE_WEIGHT = 6, 3
+"""Of the error in the mean number of vehicles, which gives the delay, and of that in the difference that stops make."""
+_CLEARLY_BETTER = 0.7
+"""The share of the squared error for which a bottleneck is moved to the end of its cell."""
+_GAP_STEP = 4
+"""The change of a gap share per unit of the search, whose other parameters are log factors."""
 
 
-def queued_sites(road: Road, counts: Counts) -> Flags:
-    """Per minute and site."""
-    slow = counts.speed_kmh < _QUEUE_SPEED * ctm.at_sites(road.free_speed_kmh) * (1 - road.speed_drop / 2)
-    return np.asarray(slow & (ctm.at_sites(counts.present_veh / road.length_km / road.critical_density_veh_km) > 0.5))
+class Fitted(NamedTuple):
+    road: Road
+    supply_veh_h: Profile | None
+    end_capacity_veh_h: float | None
 
 
-def queued_cells(queued: Flags) -> Flags:
-    """The cells that held a queue for long enough to show it."""
-    return np.asarray(np.count_nonzero(queued[:, :-1] | queued[:, 1:], axis=0) >= _LEAST_QUEUED_MIN)
+def with_twin(scenario: Scenario, runs: Sequence[Counts], responses: Responses | None = None) -> Scenario:
+    """The scenario with a [twin] table for the mean of runs in which nobody stops, and for `responses` to stops."""
+    road, supply, end_veh_h = fit_to_counts(scenario, mean_counts(runs), responses)
+    own = np.any(road.ramp_priority != ctm_view.road_of(scenario, scenario.road).ramp_priority)
+    priority = road.table[ctm.PRIORITY].tolist() if own else []
+    more = {"supply_veh_h": supply, "end_capacity_veh_h": end_veh_h, "ramp_priority": priority}
+    return scenario.with_values({"twin": diagram_keys(road) | more})
 
 
-def fit_to_counts(scenario: Scenario, counts: Counts, kept: Road | None = None) -> tuple[Road, Profile | None]:
-    """The diagram and supply whose densities, and queue before the first site, are nearest to the counted ones.
+def fit_to_counts(scenario: Scenario, counts: Counts, responses: Responses | None = None) -> Fitted:
+    """The diagram and supply whose densities, and queues before the road, are nearest to the counted ones.
 
-    With `kept` as the diagram, only the supply is fitted.
+    One day's traffic does not show whether slow traffic is held back or merely slow, and the effect of a stop hangs
+    on that. `responses` show it, and are then matched too, starting from the scenario's stop effects.
     """
-    minutes, first = len(counts.flow_veh_h), kept or ctm_view.road_of(scenario, scenario.road)
-    if not (scenario.attached or kept):
-        first = _with_free_branch(first, counts)
-    counts = without_drift(counts, first)
-    queued, density = queued_sites(first, counts), counts.present_veh / first.length_km
-    seen = queued_cells(queued)
-    seen[1:] |= seen[:-1]  # The cell after a queue is its bottleneck.
-    diagrams = DiagramSpace(_with_capacities(first, counts, queued), seen)
-    inputs = ctm_view.inputs_of(scenario, RECORD_S, minutes)
-    limit_veh_h, limited = _first_supply(scenario, counts, queued[:, -1])
-    supplies = SupplySpace(limited, SPEED_BLOCK_S // RECORD_S)
-    counted_veh = waiting_veh(inputs, counts.flow_veh_h[:, 0])
+    first = ctm_view.road_of(scenario, scenario.road)
+    if scenario.attached:
+        counts = without_drift(counts, first)
+    else:
+        counts = over_whole_cells(scenario, counts)
+        first = with_cell_speeds(with_free_branch(first, counts), counts)
+    if responses:
+        first = replace(first, stops=ctm_view.road_of(scenario, scenario.twin).stops, unfilled_share=0.0)
+    queued = queued_sites(first, counts)
+    if not scenario.attached:
+        due_veh_h = ctm_view.inputs_of(scenario, RECORD_S, len(queued)).sides[:, ctm.RAMP_DEMAND]
+        first = with_priorities(first, counts, queued, due_veh_h)
+    # A user's network has no [twin], so a bottleneck at its end would have no key.
+    starts = [guess for guess in guesses(first, counts, queued) if not (scenario.attached and guess.end_veh_h)]
+    searches = [_Search(scenario, counts, queued, guess) for guess in starts]
+    found = [search.alone() for search in searches]
+    later = searches[-1].cost(found[-1]) < _CLEARLY_BETTER * searches[0].cost(found[0])
+    search, x = searches[-later], found[-later]
+    return search.fitted(search.together(x, responses) if responses else x)
 
-    def unpack(x: Floats) -> tuple[Road, Floats]:
-        shifts = x[diagrams.size :] if len(x) > diagrams.size else np.zeros(supplies.size)
-        return kept or diagrams.road(x), np.where(limited, limit_veh_h * supplies.factors(shifts), _OPEN_VEH_H)
 
-    def residuals(x: Floats) -> Floats:
-        road, supply = unpack(x)
-        trace = ctm.simulate(road, road.state(), replace(inputs, supply_veh_h=supply), RECORD_S)
-        cells = trace[:, ctm.MEAN_DENSITY, :-1] - density
-        before = waiting_veh(inputs, trace[:, ctm.FLOW, 0]) - counted_veh
-        total = (cells @ road.length_km + before) / road.length_km.sum()
-        errors = [block_means(cells, 2).ravel(), block_means(total, 5), 3 * total.mean(keepdims=True)]
+class _Search:
+    """Its vectors hold the diagram's parameters, the supply's, the end's capacity, and last the gap share."""
+
+    def __init__(self, scenario: Scenario, counts: Counts, queued: Flags, guess: Guess) -> None:
+        seen, minutes, first = queued_cells(queued), len(counts.flow_veh_h), guess.road
+        seen[1:] |= seen[:-1]  # The cell after a queue is its bottleneck.
+        self._begin_s, self._counts, self._guess = scenario.time.begin_s, counts, guess
+        self._diagrams = DiagramSpace(first, seen, guess.least_veh_h)
+        self._inputs = ctm_view.inputs_of(scenario, RECORD_S, minutes)
+        self._limit_veh_h, self._limited = first_supply(scenario, counts, queued[:, -1])
+        self._supplies = SupplySpace(self._limited, SPEED_BLOCK_S // RECORD_S)
+        self._entered_veh_h = counts.flow_veh_h[:, 0] + counts.sides_veh_h[:, 0].sum(axis=1)
+        if not scenario.attached:  # The CTM's ramps have no length, so those who drive along one count as entered.
+            ramp_h = RAMP_M / 1000 / scenario.drivers.ramp_speed_kmh
+            on_ramps_veh = self._inputs.sides[:, ctm.RAMP_DEMAND].sum(axis=1) * ramp_h
+            self._entered_veh_h += np.diff(on_ramps_veh, prepend=0) * 3600 / RECORD_S
+        self._steps = minutes * (first.substeps(RECORD_S) + 4) * first.cells
+
+    def alone(self) -> Floats:
+        """The best for the runs in which nobody stops: first the diagram, and then all of it."""
+        size = self._diagrams.size
+        starts, rest = np.zeros((3, size)), np.zeros(self._supplies.size + 2)
+        starts[:, 2] = 0, -0.05, 0.05
+        # The heavy weight on the total would at first trap the search among the CTM's kinks.
+        best = minimise(lambda x: self._residuals(np.append(x, rest), total_weight=1), list(starts), self._steps)
+        lower = np.append(np.full(self._supplies.size, -0.02), [0, 0])
+        shifts = [rest, lower] if self._supplies.size else [rest]
+        return minimise(self._residuals, [np.append(best, shift) for shift in shifts], self._steps)
+
+    def together(self, x: Floats, responses: Responses) -> Floats:
+        """The best for those runs and the `responses`, from `x`, from its diagram alone, and with more gaps."""
+        size = self._diagrams.size
+        starts = [x, np.append(x[:size], np.zeros(len(x) - size)), np.append(x[:-1], 0.2 / _GAP_STEP)]
+        return minimise(lambda x: self._residuals(x, responses), starts, self._steps)
+
+    def cost(self, x: Floats) -> float:
+        return float(np.sum(self._residuals(x) ** 2))
+
+    def fitted(self, x: Floats) -> Fitted:
+        road, supply_veh_h, end_veh_h = self._unpack(x)
+        profile = Profile.of(self._begin_s, RECORD_S, supply_veh_h) if self._limited.any() else None
+        return Fitted(road, profile, round(end_veh_h) if end_veh_h < road.capacity_veh_h[-1] else None)
+
+    def _unpack(self, x: Floats) -> tuple[Road, Floats, float]:
+        road, stops = self._diagrams.road(x), self._guess.road.stops
+        key = "gap_share" if stops.gap_share else "end_gap_share"
+        stops = stops._replace(**{key: float(np.clip(getattr(stops, key) + _GAP_STEP * x[-1], 0, 1))})
+        end_veh_h = min((self._guess.end_veh_h or np.inf) * np.exp(np.clip(x[-2], -1, 1)), road.capacity_veh_h[-1])
+        held_veh_h = self._limit_veh_h * self._supplies.factors(x[self._diagrams.size : -2])
+        supply_veh_h = np.minimum(np.where(self._limited, held_veh_h, np.inf), end_veh_h)
+        return replace(road, stops=stops), supply_veh_h, max(float(end_veh_h), 100)
+
+    def _residuals(self, x: Floats, responses: Responses | None = None, total_weight: float = _TOTAL_WEIGHT) -> Floats:
+        road, supply_veh_h, _ = self._unpack(x)
+        trace = ctm.simulate(road, road.state(), replace(self._inputs, supply_veh_h=supply_veh_h), RECORD_S)
+        cells = trace[:, ctm.MEAN_DENSITY, :-1] - self._counts.present_veh / road.length_km
+        entered_veh_h = trace[:, ctm.FLOW, 0] + trace[:, ctm.ON_RAMP].sum(axis=1)
+        waiting_veh = np.cumsum(self._entered_veh_h - entered_veh_h) * RECORD_S / 3600
+        total = (cells @ road.length_km + waiting_veh) / road.length_km.sum()
+        errors = [block_means(cells, 2).ravel(), block_means(total, 5), total_weight * total.mean(keepdims=True)]
+        if responses:
+            since = (responses.begin_s - self._begin_s) % DAY_S // RECORD_S
+            missed_veh = responses.errors_veh(road, supply_veh_h[since:])
+            errors.append(_RESPONSE_WEIGHT * responses.trust * missed_veh.ravel() / road.length_km.sum())
         scaled = np.concatenate([part / part.size**0.5 for part in errors])
-        return regularised(scaled, diagrams.penalty(x), supplies.penalty(x[diagrams.size :]))
-
-    steps = minutes * (first.substeps(RECORD_S) + 4) * first.cells
-    starts = np.zeros((3, diagrams.size))
-    starts[:, 2] = 0, -0.05, 0.05
-    best, shifts = starts[0], [np.full(supplies.size, shift) for shift in (0, -0.02)]
-    if not kept:
-        best = minimise(residuals, list(starts), steps)
-    if supplies.size and kept:
-        best = np.append(best, minimise(lambda x: residuals(np.append(starts[0], x)), shifts, steps))
-    elif supplies.size:
-        best = minimise(residuals, [np.append(best, shift) for shift in shifts], steps)
-    road, supply = unpack(best)
-    return road, _profile(scenario, road, supply, limited)
-
-
-def _profile(scenario: Scenario, road: Road, supply_veh_h: Floats, limited: Flags) -> Profile | None:
-    supply_veh_h = np.minimum(np.where(limited, supply_veh_h, np.inf), road.capacity_veh_h[-1])
-    return Profile.of(scenario.time.begin_s, RECORD_S, supply_veh_h) if limited.any() else None
-
-
-def free_speeds_kmh(draft: Road, counts: Counts) -> Floats:
-    """Per cell, the mean speed of those who passed its sites at near the highest speeds seen there."""
-    speed, flow = counts.speed_kmh, counts.flow_veh_h
-    site_kmh = ctm.at_sites(draft.free_speed_kmh)
-    for site in np.flatnonzero(flow.any(axis=0)):
-        top_kmh = np.quantile(speed[flow[:, site] > 0, site], 0.9)
-        fast = speed[:, site] >= 0.85 * top_kmh
-        if top_kmh > 0.5 * site_kmh[site]:
-            site_kmh[site] = flow[fast, site].sum() / counts.site_density_veh_km[fast, site].sum()
-    return np.asarray(np.clip((site_kmh[:-1] + site_kmh[1:]) / 2, 20, 200))
-
-
-def _with_free_branch(draft: Road, counts: Counts) -> Road:
-    """The free speeds v, and the share s in speed = v (1 - s rho / rho_c), by regression on flowing traffic."""
-    usual_kmh = free_speeds_kmh(draft, counts)
-    relative = counts.speed_kmh / ctm.at_sites(usual_kmh)
-    load = counts.site_density_veh_km / ctm.at_sites(draft.capacity_veh_h / usual_kmh)
-    flowing = (relative > _FLOWING_SPEED) & (load > 0.1) & (load < 1.1)
-    if np.count_nonzero(flowing) < 20 or load[flowing].std() < 0.05:
-        return replace(draft, free_speed_kmh=usual_kmh, speed_drop=0.0)
-    slope = float(np.clip(-np.polyfit(load[flowing], relative[flowing], 1)[0], 0, _MOST_SPEED_DROP))
-    # Where the road is always busy the line would run on to speeds that nobody drove.
-    mean, mean_load = float(relative[flowing].mean()), float(load[flowing].mean())
-    slope = min(slope, max(float(np.quantile(relative[flowing], 0.995)) - mean, 0) / mean_load)
-    empty = mean + slope * mean_load
-    return replace(draft, free_speed_kmh=np.clip(usual_kmh * empty, 20, 200), speed_drop=slope / empty)
-
-
-def _with_capacities(draft: Road, counts: Counts, queued: Flags) -> Road:
-    """The draft, with room for the flows that passed, and with its discharge as the capacity of each bottleneck."""
-    flow = block_means(counts.flow_veh_h, 5).max(axis=0)
-    capacity = np.maximum(draft.capacity_veh_h, np.maximum(flow[:-1], flow[1:]))
-    critical = capacity / (draft.free_speed_kmh * (1 - draft.speed_drop))
-    jam = np.maximum(draft.jam_density_veh_km, critical + capacity / draft.wave_speed_kmh)
-    for cell in range(draft.cells):
-        heads = queued[:, max(cell - 1, 0) : cell + 1].any(axis=1) & ~queued[:, cell + 1 :][:, :2].any(axis=1)
-        heads &= queued[:, cell] | (cell > 0 and draft.capacity_veh_h[cell] < 0.9 * draft.capacity_veh_h[cell - 1])
-        if np.count_nonzero(heads) >= max(_LEAST_QUEUED_MIN, np.count_nonzero(queued[:, cell]) / 2):
-            leaving = counts.flow_veh_h[heads, cell + 1] + counts.sides_veh_h[heads, 1, cell]
-            capacity[cell] = max(float(leaving.mean()), 100)
-    return replace(draft, capacity_veh_h=capacity, jam_density_veh_km=jam)
-
-
-def _first_supply(scenario: Scenario, counts: Counts, queued: Flags) -> tuple[Floats, Flags]:
-    """Under a queue the outflow is the supply. At other times a speed schedule says what could have passed."""
-    outflow, schedule = counts.flow_veh_h[:, -1], scenario.downstream.speed_kmh
-    if schedule is None or scenario.attached:
-        return outflow, queued
-    begin_s, minutes = scenario.time.begin_s, len(outflow)
-    limit_kmh = schedule.means(begin_s, RECORD_S, minutes)
-    holds = schedule.constant | (begin_s + RECORD_S * np.arange(minutes) < schedule.edges_s(begin_s)[-1])
-    limited = holds & (limit_kmh < 0.95 * drivers.open_kmh(scenario))
-    allowed = drivers.flow_at_veh_h(scenario, limit_kmh)
-    last_veh_km = counts.present_veh[:, -1] / scenario.road.length_m[-1] * 1000
-    backed_up = last_veh_km > 1.3 * outflow / scenario.road.free_speed_kmh[-1]
-    return np.where(backed_up, outflow, np.maximum(outflow, allowed)), limited
-
-
-def waiting_veh(inputs: Inputs, entering_veh_h: Floats) -> Floats:
-    """The queue before the first site."""
-    return np.asarray(np.cumsum(inputs.demand_veh_h - entering_veh_h) * RECORD_S / 3600)
+        return regularised(scaled, self._diagrams.penalty(x), self._supplies.penalty(x[self._diagrams.size : -2]))

@@ -16,28 +16,41 @@ _CELL_SPREAD, _COMMON_SPREAD = 0.02, 0.5
 """A change of this share, in one cell's parameter or in all cells', must lower the mean square error by 1%."""
 _WAVE_SPREAD = 0.1
 """The same for the wave speed's distance from the usual one, which varies little between motorways."""
+_CAPACITY_SPREAD = 0.05
+"""The same for all cells' capacities. Densities say little of them, and low ones hold up cars that rejoin."""
 _USUAL_WAVE_KMH = 20.0
 _USUAL_ERROR = 10.0
-_DROP_START = 0.05
+_DROP_START, _MOST_SPEED_DROP = 0.05, 0.4
 
 
 class DiagramSpace:
-    """Diagrams near a first one, as vectors of log factors. Parameters that no queue has shown stay as they are."""
+    """Diagrams near a first one, as vectors. Parameters that no queue has shown stay as they are.
 
-    def __init__(self, road: Road, queued: Flags) -> None:
-        self._road, self._queued = road, queued
-        self.size = 4 + 2 * road.cells
+    A vector moves the wave speed, jam density, capacity and capacity drop of all cells, then each cell's jam density
+    and capacity, and last the speed drop. That one gives slow traffic that is not held back a delay without a queue.
+    """
+
+    def __init__(self, road: Road, queued: Flags, least_veh_h: Floats) -> None:
+        self._road, self._queued, self._least_veh_h = road, queued, least_veh_h
+        self.size = 5 + 2 * road.cells
 
     def road(self, x: Floats) -> Road:
-        """The wave speed turns the congested branch about its middle, so that it does not also shift it."""
-        first, cells = self._road, self._road.cells
+        """The wave speed turns the congested branch about its middle, so that it does not also shift it.
+
+        No cell's top flow falls under `least_veh_h`. A road that is too narrow can match the densities, but it
+        clears its queues too late, and so passes on the effect of a stop for too long.
+        """
         x = np.clip(x, -1, 1) * self._queued.any()
+        speed_drop = float(np.clip(self._road.speed_drop + x[self.size - 1], 0, _MOST_SPEED_DROP))
+        first, cells = replace(self._road, speed_drop=speed_drop), self._road.cells
         wave_kmh = np.clip(first.wave_speed_kmh * np.exp(x[0]), 5, 60)
         middle = (first.jam_density_veh_km + 2 * first.critical_density_veh_km) / 3
         turned = middle + (first.jam_density_veh_km - middle) * first.wave_speed_kmh / wave_kmh
-        jam = np.clip(turned * np.exp((x[1] + x[4 : 4 + cells]) * self._queued), 20, 3000)
-        capacity = first.capacity_veh_h * np.exp((x[2] + x[4 + cells : 4 + 2 * cells]) * self._queued)
         at_capacity_kmh = first.free_speed_kmh * (1 - first.speed_drop)
+        jam = turned * np.exp((x[1] + x[4 : 4 + cells]) * self._queued)
+        jam = np.clip(np.maximum(jam, self._least_veh_h * (1 / wave_kmh + 1 / at_capacity_kmh)), 20, 3000)
+        capacity = first.capacity_veh_h * np.exp((x[2] + x[4 + cells : 4 + 2 * cells]) * self._queued)
+        capacity = np.maximum(capacity, self._least_veh_h)
         apex = jam * wave_kmh * at_capacity_kmh / (wave_kmh + at_capacity_kmh)
         drop = min(abs(_DROP_START + x[3] / 4), 0.3) if self._queued.any() else 0.0
         capacity = np.clip(np.minimum(capacity, apex), 100, 30_000)
@@ -47,9 +60,8 @@ class DiagramSpace:
 
     def penalty(self, x: Floats) -> Floats:
         unusual = (x[0] + np.log(self._road.wave_speed_kmh / _USUAL_WAVE_KMH).mean()) / _WAVE_SPREAD
-        return np.concatenate(
-            [[unusual], x[1:4] / _COMMON_SPREAD, x[4 : self.size] / _CELL_SPREAD / self._road.cells**0.5]
-        )
+        common = np.append(x[[1, 3, self.size - 1]] / _COMMON_SPREAD, x[2] / _CAPACITY_SPREAD)
+        return np.concatenate([[unusual], common, x[4 : self.size - 1] / _CELL_SPREAD / self._road.cells**0.5])
 
 
 class SupplySpace:

@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from pevflow.calibration.sumo.counts import Counts
+from pevflow.calibration.twin.fit import with_twin
 from pevflow.calibration.twin.probes import CYCLE_STAYS, Probe, run_probe
+from pevflow.calibration.twin.responses import Responses
 from pevflow.controller import ctm
 from pevflow.controller.arrays import Floats
 from pevflow.controller.lane_changing import StopEffects
@@ -23,11 +25,11 @@ from pevflow.support.workers import Workers, all_of
 
 _SEEDS = (4001, 4002, 4003)
 """Far from those that runs use. A user's network gets the first two only, as it may be large."""
-_LONGEST_MIN, _LONGEST_ATTACHED_MIN, _SHORTEST_MIN = 90, 60, 20
+_LONGEST_MIN, _LONGEST_ATTACHED_MIN, _SHORTEST_MIN = 180, 60, 20
 _LEAST_DELAY_VEH_H = 10.0
 """With less there is no queue in which a change of capacity could show."""
 _SENT_SHARE, _MOST_SENT_VEH_H, _PEV_SHARE, _LONGEST_STAY_S = 0.1, 700.0, 0.25, 900
-_GAP_SHARES = np.arange(0, 1.01, 0.02)
+_GAPS, _GAP_SHARES = ("gap_share", "end_gap_share"), np.arange(0, 1.01, 0.02)
 _LOSSES = {
     "rejoin_loss": np.arange(0.05, 1.01, 0.05),
     "exit_loss": np.arange(0.25, 5.01, 0.25),
@@ -39,24 +41,41 @@ NOT_IDENTIFIED = "The jam is too short or too small to show what stopping cars d
 
 
 def with_stop_effects(
-    scenario: Scenario, workers: Workers | None = None, show: Callable[[float, str], None] = lambda *_: None
+    scenario: Scenario,
+    workers: Workers | None = None,
+    show: Callable[[float, str], None] = lambda *_: None,
+    free: Sequence[Counts] = (),
 ) -> Scenario:
     """The scenario with the `StopEffects` of its [twin], or of its [road] if it has none.
 
-    It takes at most six runs of at most 90 minutes, in this process unless there are `workers`. `show` is told
-    the share that is done.
+    It takes at most six runs of at most three hours, in this process unless there are `workers`. `show` is told
+    the share that is done. Given the `free` runs that the twin was fitted to, it fits that again to all of the runs.
     """
-    probes, effects = planned_probes(scenario), StopEffects()
+    probes = planned_probes(scenario)
     notes = [note for note in scenario.notes if note != NOT_IDENTIFIED] + [NOT_IDENTIFIED] * (not probes)
-    if probes:
-        runs: list[Counts] = []
-        at_once = workers.count if workers else 1
-        for done in range(0, len(probes), at_once):
-            show(done / len(probes), f"fixed numbers of stops, {done} of {len(probes)} runs done")
-            runs += all_of(workers, run_probe, probes[done : done + at_once]) if workers else [run_probe(probes[done])]
-        effects = stop_effects(probes, runs)
+    scenario = _with_effects(scenario.with_values({"notes": notes}), StopEffects())
+    if not probes:
+        return scenario
+    runs: list[Counts] = []
+    at_once = workers.count if workers else 1
+    for done in range(0, len(probes), at_once):
+        show(done / len(probes), f"fixed numbers of stops, {done} of {len(probes)} runs done")
+        runs += all_of(workers, run_probe, probes[done : done + at_once]) if workers else [run_probe(probes[done])]
+    return fitted_to(scenario, Responses(probes, runs), free)
+
+
+def fitted_to(scenario: Scenario, responses: Responses, free: Sequence[Counts] = ()) -> Scenario:
+    """`with_stop_effects`, once the runs are made."""
+    scenario = _with_effects(scenario, stop_effects(scenario, responses))
+    if not free:
+        return scenario
+    scenario = with_twin(scenario, free, responses)
+    return _with_effects(scenario, stop_effects(scenario, responses))
+
+
+def _with_effects(scenario: Scenario, effects: StopEffects) -> Scenario:
     table, keys = "twin" if scenario.twin else "road", effects._asdict() | {"unfilled_share": 0}
-    return scenario.with_values({f"{table}.{key}": value for key, value in keys.items()} | {"notes": notes})
+    return scenario.with_values({f"{table}.{key}": value for key, value in keys.items()})
 
 
 def planned_probes(scenario: Scenario) -> list[Probe]:
@@ -80,36 +99,23 @@ def planned_probes(scenario: Scenario) -> list[Probe]:
     return probes
 
 
-def stop_effects(probes: Sequence[Probe], runs: Sequence[Counts]) -> StopEffects:
-    """The effects with which the CTM, given the counted stops, best follows SUMO.
+def stop_effects(scenario: Scenario, responses: Responses) -> StopEffects:
+    """The effects with which the squared errors of the CTM's responses are least.
 
-    With N(t) the vehicles on the road or waiting to enter it, they minimise over all runs with stops
-
-        sum_t [(N_ctm(t) - N_ctm,free(t)) - (N_sumo(t) - N_sumo,free(t))]^2
-
-    The differences take out the CTM's error without stops. The CTM has kinks, so a grid is searched: `gap_share`
-    alone, and together with each one of the losses.
+    The CTM has kinks, so a grid is searched: one of the two gap shares alone, and together with each of the losses.
     """
-    scenario, minutes = probes[0].scenario, probes[0].minutes
-    road = replace(ctm_view.road_of(scenario), unfilled_share=0.0, stops=StopEffects())
-    inputs = ctm_view.inputs_of(scenario, RECORD_S, minutes)
-    free = {p.seed: _counted_veh(inputs, run) for p, run in zip(probes, runs, strict=True) if not p.flow_veh_h}
-    free_veh, tried = _modelled_veh(road, inputs), []
-    for probe, run in zip(probes, runs, strict=True):
-        if probe.flow_veh_h:
-            # A user's flows may be random, and then only the same seed has the same demand.
-            without = free[probe.seed] if scenario.attached else np.mean(list(free.values()), axis=0)
-            sides = np.concatenate([inputs.sides[:, : ctm.TO_STATION], run.sides_veh_h[:, ctm.TO_STATION :]], axis=1)
-            tried.append((replace(inputs, sides=sides), _counted_veh(inputs, run) - without + free_veh))
+    scenario = scenario.with_values({"control.model": "twin"})
+    road = replace(ctm_view.road_of(scenario), unfilled_share=0.0)
+    since = (responses.begin_s - scenario.time.begin_s) % DAY_S // RECORD_S
+    supply_veh_h = ctm_view.inputs_of(scenario, RECORD_S, since + _LONGEST_MIN).supply_veh_h[since:]
 
     def error_veh(effects: StopEffects) -> float:
-        changed = replace(road, stops=effects)
-        return float(np.linalg.norm([_modelled_veh(changed, given) - wanted for given, wanted in tried]))
+        return float(np.linalg.norm(responses.errors_veh(replace(road, stops=effects), supply_veh_h)))
 
-    gaps = [StopEffects(round(float(share), 2)) for share in _GAP_SHARES]
+    gaps = [StopEffects(**{key: round(float(share), 2)}) for share in _GAP_SHARES for key in _GAPS]
     losses = [{key: round(float(value), 2)} for key, values in _LOSSES.items() for value in values]
     simple = min(gaps, key=error_veh)
-    fuller = min((gap._replace(**loss) for gap in gaps[::2] for loss in losses), key=error_veh)
+    fuller = min((gap._replace(**loss) for gap in gaps[::4] + gaps[1::4] for loss in losses), key=error_veh)
     return fuller if error_veh(fuller) < (1 - _LEAST_GAIN) * error_veh(simple) else simple
 
 
@@ -132,14 +138,3 @@ def _window(scenario: Scenario) -> tuple[int, int, float]:
 def _trace(scenario: Scenario, minutes: int) -> Floats:
     road = ctm_view.road_of(scenario)
     return ctm.simulate(road, road.state(), ctm_view.inputs_of(scenario, RECORD_S, minutes), RECORD_S)
-
-
-def _modelled_veh(road: ctm.Road, inputs: ctm.Inputs) -> Floats:
-    trace = ctm.simulate(road, road.state(), inputs, RECORD_S)
-    return np.asarray(trace[:, ctm.MEAN_DENSITY, :-1] @ road.length_km + trace[:, ctm.QUEUED, 0])
-
-
-def _counted_veh(inputs: ctm.Inputs, run: Counts) -> Floats:
-    due_veh_h = inputs.demand_veh_h + inputs.sides[:, ctm.RAMP_DEMAND].sum(axis=1)
-    held_veh = (due_veh_h - run.flow_veh_h[:, 0] - run.sides_veh_h[:, 0].sum(axis=1)) * RECORD_S / 3600
-    return np.asarray(run.present_veh.sum(axis=1) + np.cumsum(held_veh) - held_veh / 2)

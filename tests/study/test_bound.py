@@ -94,7 +94,7 @@ def random_road(rng):
         "price.floor_eur_kwh": 0,
         "price.delay_worth_eur_h": 200,
     }
-    keys = ("gap_share", "rejoin_loss", "exit_loss", "merge_loss")
+    keys = ("gap_share", "rejoin_loss", "exit_loss", "merge_loss", "end_gap_share")
     return values | {f"road.{key}": rng.uniform(0, 0.8) * (rng.random() < 0.6) for key in keys}
 
 
@@ -115,11 +115,15 @@ def test_stops_take_no_more_capacity_than_in_the_ctm_and_as_much_below_the_cap(t
     losses = losses_of(road, [Access(1, 2, most_veh_h)])
     for r2s, s2r in rng.uniform(0, [most_veh_h, 1.2 * road.capacity_veh_h[2]], (20, 2)):
         for i, capacity in enumerate(road.capacity_veh_h):
-            lost = gaps_veh_h(r2s * (i >= 1), s2r * (i >= 2), stops.gap_share, stops.rejoin_loss)
+            lost = gaps_veh_h(r2s * (i >= 2), s2r * (i >= 2), stops.gap_share, stops.rejoin_loss)
             lost += weaving_veh_h(r2s * (i == 1), s2r * (i == 2), stops.exit_loss, stops.merge_loss)
             ours, usable = losses.per_flow[i, 0] @ (r2s, s2r), usable_share(lost, capacity, True)
             assert 1 - losses.most_share[i] - 1e-9 <= usable <= 1 - ours / capacity + 1e-9
             assert losses.most_share[i] == 0.5 or ours == pytest.approx(lost)
+        for row, share in ((-2, stops.gap_share), (-1, stops.gap_share + stops.end_gap_share)):
+            lost, ours = gaps_veh_h(r2s, s2r, share, stops.rejoin_loss), losses.per_flow[row, 0] @ (r2s, s2r)
+            assert usable_share(lost, capacity, True) <= 1 - ours / capacity + 1e-9
+            assert losses.most_share[row] == 0.5 or ours == pytest.approx(lost)
 
 
 def test_a_driver_may_stop_just_if_the_best_offer_brings_it_in():

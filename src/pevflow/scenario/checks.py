@@ -36,6 +36,8 @@ def _check_cells(scenario: ScenarioTables) -> None:
     cells, road = scenario.cells, scenario.road
     diagrams: dict[str, Diagram] = {"road": road} | ({"twin": scenario.twin} if scenario.twin else {})
     lists = {f"{name}.{key}": getattr(table, key) for name, table in diagrams.items() for key in _PER_CELL}
+    if scenario.twin and scenario.twin.ramp_priority:
+        lists["twin.ramp_priority"] = scenario.twin.ramp_priority
     for key, values in (lists | {"road.lanes": road.lanes}).items():
         if len(values) not in (1, cells):
             raise ValueError(f"{key} has {len(values)} values for {cells} cells. Give one per cell, or one for all")

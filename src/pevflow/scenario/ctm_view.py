@@ -28,6 +28,8 @@ def road_of(scenario: Scenario, diagram: Diagram | None = None) -> Road:
     for ramp in scenario.ramps:
         if ramp.flow_veh_h:
             priority[cell_at(scenario, ramp.position_m)] = ramp.priority
+    if isinstance(diagram, Twin) and diagram.ramp_priority:
+        priority[:] = diagram.ramp_priority
     return Road(
         np.array(scenario.road.length_m) / 1000,
         np.full(cells, diagram.free_speed_kmh),
@@ -141,7 +143,9 @@ def _inputs(
         flow_veh_h: Floats = np.maximum(np.diff(flow.total(set_off_s)), 0) * 3600 / step_s
         return flow_veh_h
 
-    capacity = road_of(scenario).capacity_veh_h[-1]
+    capacity, twin = road_of(scenario).capacity_veh_h[-1], twin_in_use(scenario)
+    if twin and twin.end_capacity_veh_h:
+        capacity = min(capacity, twin.end_capacity_veh_h)
     supply_veh_h = np.full(count, capacity)
     if supply:
         supply_veh_h = np.minimum(sample(supply, begin_s, step_s, count), capacity)

@@ -78,6 +78,9 @@ class Diagram(Section):
     rejoin_loss: Share = Field(default=0, description="Capacity lost beyond a station per car that rejoins, in cars")
     exit_loss: float = Field(default=0, ge=0, le=5, description="Capacity lost at its exit per car that leaves")
     merge_loss: float = Field(default=0, ge=0, le=5, description="Capacity lost at its merge per car that rejoins")
+    end_gap_share: Share = Field(
+        default=0, description="As gap_share, but only at the road's end while its supply holds traffic back"
+    )
 
 
 class Cells(Section):

@@ -9,6 +9,7 @@ import pevflow
 from pevflow.calibration.sumo.counts import Counts
 from pevflow.calibration.twin.inner_trips import inner_flows_veh_h
 from pevflow.calibration.twin.probes import Probe, run_probe
+from pevflow.calibration.twin.responses import Responses
 from pevflow.calibration.twin.search import diagram_keys
 from pevflow.calibration.twin.stops import NOT_IDENTIFIED, planned_probes, stop_effects, with_stop_effects
 from pevflow.controller import ctm
@@ -19,7 +20,7 @@ from pevflow.sumo_networks.programs import run_program
 
 def jammed(tiny_road):
     values = {"time.end": "08:00", "demand.flow_veh_h": {"begin": "07:00", "step_s": 2400, "values": [4200, 2500]}}
-    supply = {"begin": "07:00", "step_s": 1800, "values": [3800, 3000]}
+    supply = {"begin": "07:00", "step_s": 1800, "values": [6000, 3000]}
     return pevflow.load_scenario(tiny_road, values | {"downstream": {"supply_veh_h": supply}})
 
 
@@ -34,17 +35,21 @@ def counted_in_a_ctm(probe, effects):
     return Counts(trace[:, ctm.FLOW], None, trace[:, ctm.ON_RAMP : ctm.S2R + 1, :-1], present)
 
 
-@pytest.mark.parametrize("true", [StopEffects(), StopEffects(0.36), StopEffects(0.2, rejoin_loss=0.4)])
+@pytest.mark.parametrize(
+    "true", [StopEffects(), StopEffects(0.36), StopEffects(0.2, rejoin_loss=0.4), StopEffects(end_gap_share=0.8)]
+)
 def test_known_effects_are_recovered(tiny_road, true):
-    probes = planned_probes(jammed(tiny_road))
-    assert stop_effects(probes, [counted_in_a_ctm(probe, true) for probe in probes]) == pytest.approx(true, abs=0.05)
+    scenario = jammed(tiny_road)
+    probes = planned_probes(scenario)
+    responses = Responses(probes, [counted_in_a_ctm(probe, true) for probe in probes])
+    assert stop_effects(scenario, responses) == pytest.approx(true, abs=0.05)
 
 
 def test_a_long_day_takes_six_short_runs_around_its_jam(tiny_road):
     demand = {"begin": "07:00", "step_s": 1800, "values": [1000] * 12 + [4400, 1000]}
     scenario = pevflow.load_scenario(tiny_road, {"time.end": "20:00", "demand.flow_veh_h": demand, "downstream": {}})
     probes = planned_probes(scenario)
-    assert [(probe.minutes, probe.flow_veh_h > 0) for probe in probes] == [(90, False), (90, True)] * 3
+    assert [(probe.minutes, probe.flow_veh_h > 0) for probe in probes] == [(180, False), (180, True)] * 3
     assert all(probe.scenario.time.begin <= "13:00" and probe.scenario.time.end >= "13:35" for probe in probes)
 
 

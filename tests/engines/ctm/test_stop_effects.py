@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pevflow import load_scenario
+from pevflow import InputError, load_scenario
 from pevflow.controller import ctm
 from pevflow.controller.lane_changing import StopEffects
 from pevflow.engines.ctm.plant import run_ctm
@@ -31,6 +31,11 @@ def settled(supply_veh_h, leaving_veh_h, rejoining_veh_h, unfilled_share=0.0, **
         (2000.0, 400, 0, {"gap_share": 0.5}, 2000 * (1 - 200 / 4000)),
         (2000.0, 400, 400, {"gap_share": 0.5}, 2000),
         (2000.0, 0, 400, {"gap_share": 0.5}, 2000 * (1 + 200 / 4000)),
+        (2000.0, 400, 0, {"end_gap_share": 0.5}, 2000 * (1 - 200 / 4000)),
+        (2000.0, 0, 400, {"end_gap_share": 0.5}, 2000 * (1 + 200 / 4000)),
+        (4000.0, 0, 400, {"end_gap_share": 0.5}, 4000),
+        (4000.0, 400, 0, {"end_gap_share": 0.5}, 4000 - 400),
+        (4000.0, 400, 400, {"gap_share": 0.5}, 4000),  # No place is free before the exit.
         (2000.0, 0, 400, {"unfilled_share": 0.5}, 2000),
         (2000.0, 400, 400, {"rejoin_loss": 0.25}, 2000 * (1 - 100 / 4000)),
         (2000.0, 400, 400, {"exit_loss": 1, "merge_loss": 1}, 2000),
@@ -41,6 +46,18 @@ def settled(supply_veh_h, leaving_veh_h, rejoining_veh_h, unfilled_share=0.0, **
 )
 def test_the_discharge_of_a_standing_queue(supply, leaving, rejoining, effects, outflow):
     assert settled(supply, leaving, rejoining, **effects) == pytest.approx(outflow, rel=1e-3)
+
+
+def test_a_twin_has_its_own_bottleneck_at_the_end_and_its_own_merges(tiny_road):
+    diagram = {"free_speed_kmh": 100, "wave_speed_kmh": 20, "capacity_veh_h": 4000, "jam_density_veh_km": 260}
+    twin = diagram | {"end_capacity_veh_h": 3000, "ramp_priority": 0.1}
+    scenario = load_scenario(tiny_road, {"twin": twin, "downstream": {}, "history.supply_veh_h": 3800})
+    assert set(ctm_view.inputs_of(scenario, 60, 600).supply_veh_h) == {3000}
+    assert set(ctm_view.setup_of(scenario).history.supply_veh_h) == {3000}
+    assert set(ctm_view.road_of(scenario).ramp_priority) == {0.1}
+    assert set(ctm_view.road_of(scenario, scenario.road).ramp_priority) == {0.25}
+    with pytest.raises(InputError, match=r"twin\.ramp_priority has 2 values for 3 cells"):
+        scenario.with_values({"twin.ramp_priority": [0.1, 0.2]})
 
 
 def test_the_plain_model_is_the_papers_and_differs_only_when_cars_stop(tiny_road):

@@ -18,7 +18,7 @@ from scipy import sparse
 from pevflow.controller import ctm
 from pevflow.controller.arrays import Floats
 from pevflow.controller.ctm import Inputs, Road
-from pevflow.controller.lane_changing import MOST_GAINED, SMOOTHING_H
+from pevflow.controller.lane_changing import HELD_BACK, MOST_GAINED, SMOOTHING_H
 from pevflow.engines.ctm.plant import inputs_with
 from pevflow.scenario import ctm_view
 from pevflow.scenario.demand import Vehicles, vehicles_of
@@ -57,9 +57,8 @@ def programme_of(scenario: Scenario, seed: int) -> Any:
     road, interval_s = ctm_view.road_of(scenario), scenario.game.interval_s
     (vehicles, inputs), substeps = inputs_for(scenario, seed), road.substeps(interval_s)
     losses = losses_of(road, [access_of(scenario, s, vehicles, interval_s / substeps) for s in scenario.station])
-    stations = [
-        limits_of(scenario, i, vehicles, inputs, substeps, losses.most_share) for i in range(len(scenario.station))
-    ]
+    most_lost = np.append(losses.most_share[:-2], losses.most_share[-2:].max())
+    stations = [limits_of(scenario, i, vehicles, inputs, substeps, most_lost) for i in range(len(scenario.station))]
     step_h = interval_s / substeps / 3600
     per_step = Inputs(
         *(np.repeat(x, substeps, axis=0) for x in (inputs.demand_veh_h, inputs.supply_veh_h, inputs.sides))
@@ -104,6 +103,7 @@ def _programme(
     drop = [road.capacity_drop * q / max(n - c, 1e-9) for q, n, c in zip(capacity, jam, critical, strict=True)]
     tangents = [(1 - 2 * road.speed_drop * x, road.speed_drop * x * x) for x in _TANGENTS if road.speed_drop or not x]
     most = 1 + MOST_GAINED * bool(road.stops.gap_share and not road.unfilled_share)
+    most_out = 1 + MOST_GAINED * bool((road.stops.gap_share or road.stops.end_gap_share) and not road.unfilled_share)
     reference_steps = road.length_km / reference_kmh / step_h
     demand, supply = (inputs.demand_veh_h * step_h).tolist(), (inputs.supply_veh_h * step_h).tolist()
     ramp_demand = (inputs.sides[:, ctm.RAMP_DEMAND] * step_h).tolist()
@@ -125,9 +125,10 @@ def _programme(
     lost = _add_losses(model, losses, steps, step_h)
     for k in range(steps):
         require(origin[k + 1] == origin[k] + demand[k] - flow[k, 0])
-        flow[k, cells].setub(most * supply[k])
+        flow[k, cells].setub(most_out * supply[k])
         if lost:
-            require(flow[k, cells] <= supply[k] * (1 - lost[k][-1] / capacity[-1]))
+            at_end = lost[k][-1 if inputs.supply_veh_h[k] < HELD_BACK * road.capacity_veh_h[-1] else -2]
+            require(flow[k, cells] <= supply[k] * (1 - at_end / capacity[-1]))
         for i in range(cells):
             inflow = flow[k, i] + sum(s2r[k, n] for n, limits in enumerate(stations) if limits.merge_cell == i)
             outflow = flow[k, i + 1] / staying[k][i]
@@ -153,7 +154,7 @@ def _programme(
 
 
 def _add_losses(model: Any, per_flow: Floats, steps: int, step_h: float) -> list[list[Any]]:
-    """Gives the capacity that stops take, if any, per step, for each cell and then for the road's end."""
+    """Gives the capacity that stops take, if any, per step and row of `per_flow`."""
     if not per_flow.any():
         return []
     flows = [(flow, n) for n in range(per_flow.shape[1]) for flow in (model.r2s, model.s2r)]

@@ -25,7 +25,7 @@ class Access(NamedTuple):
 
 
 class StopLosses(NamedTuple):
-    """Rows are the cells, and last the road's end."""
+    """Rows are the cells, then the road's end while it is open, and last that end while it holds traffic back."""
 
     per_flow: Floats
     """The least capacity lost per smoothed flow, by row, station, and r2s or s2r."""
@@ -34,8 +34,8 @@ class StopLosses(NamedTuple):
 
 
 def losses_of(road: Road, stations: Sequence[Access]) -> StopLosses:
-    stops, rows = road.stops, np.arange(road.cells + 1)
-    capacity_veh_h = np.append(road.capacity_veh_h, road.capacity_veh_h[-1])
+    stops, rows = road.stops, np.arange(road.cells + 2)
+    capacity_veh_h = road.capacity_veh_h[np.minimum(rows, road.cells - 1)]
     per_flow, most_veh_h = np.zeros((len(rows), len(stations), 2)), np.zeros(len(rows))
     for n, station in enumerate(stations):
         most_back_veh_h = (1 + MOST_GAINED) * capacity_veh_h[station.merge_cell]
@@ -46,7 +46,8 @@ def losses_of(road: Road, stations: Sequence[Access]) -> StopLosses:
         for j, (cell, r2s, s2r, highest_veh_h) in enumerate(flows):
             gaps = gaps_veh_h(r2s, s2r, stops.gap_share + road.unfilled_share, stops.rejoin_loss)
             weaving = weaving_veh_h(r2s, s2r, stops.exit_loss, stops.merge_loss)
-            per_flow[:, n, j] = gaps * (rows >= cell) + weaving * (rows == cell)
+            per_flow[:, n, j] = gaps * (rows >= cell) + (weaving - stops.gap_share * r2s) * (rows == cell)
+            per_flow[-1, n, j] += gaps_veh_h(r2s, s2r, stops.end_gap_share, 0.0)
             most_veh_h += np.maximum(per_flow[:, n, j], 0) * highest_veh_h
     most_share = most_veh_h / capacity_veh_h
     theta = (MOST_LOST / np.maximum(most_share, MOST_LOST))[:, None, None]

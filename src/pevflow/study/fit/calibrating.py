@@ -142,7 +142,7 @@ def validate(
         raise InputError(f"{out}: the results would replace the scenario in this folder. Choose another.")
     data = read_detectors(files, options)
     days, skipped = days_to_score(data, scenario, begin, end, day, each_day)
-    source, scored = _source(files, data.notes, quality.findings(data)), []
+    source, scored = _source(files, data.notes, quality.findings(data)), list[ScoredDay]()
     notes = [*(note for d in days for note in day_notes(scenario, d.measured.day)), *aside_notes(skipped, "skipped")]
     with _workers(ctm_only or scenario.twin is None, jobs, scheduler) as workers:
         _check_folder(Path(out), overwrite)
@@ -154,7 +154,7 @@ def validate(
             if workers:
                 with _trials(workers, folder, math.inf, progress, USUAL_RUNS) as trials:
                     known, measured = (corrected_counts(there, counts) for counts in (one.known, one.measured))
-                    sumo = replay_day(there, scenario, known, trials, data, measured)
+                    sumo = replay_day(there, scenario, known, trials, data, measured, twin=not scored)
             scored.append(ScoredDay(sumo.scenario if sumo else there, one.measured, sumo, new))
     return save_fit(folder, "validate", source, scored, skipped, each_day=each_day)
 
