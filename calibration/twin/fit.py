@@ -121,7 +121,8 @@ class _Search:
     def fitted(self, x: Floats) -> Fitted:
         road, supply_veh_h, end_veh_h = self._unpack(x)
         profile = Profile.of(self._begin_s, RECORD_S, supply_veh_h) if self._limited.any() else None
-        return Fitted(road, profile, round(end_veh_h) if end_veh_h < road.capacity_veh_h[-1] else None)
+        narrower = round(end_veh_h) < round(road.capacity_veh_h[-1])
+        return Fitted(road, profile, round(end_veh_h) if narrower else None)
 
     def _unpack(self, x: Floats) -> tuple[Road, Floats, float]:
         road, stops = self._diagrams.road(x), self._guess.road.stops

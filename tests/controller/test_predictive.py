@@ -59,7 +59,10 @@ def test_the_more_delay_is_worth_the_more_is_spent_and_saved():
     assert nothing["discount_cost_eur"] == pytest.approx(0, abs=1e-9)
     assert 0 < little["discount_cost_eur"] < much["discount_cost_eur"]
     assert much["road_delay_veh_h"] < little["road_delay_veh_h"] < flat["road_delay_veh_h"]
-    assert much["road_delay_veh_h"] < 0.8 * flat["road_delay_veh_h"]
+    papers, _ = run("congestion", {})
+    saved, papers_saved = (flat["road_delay_veh_h"] - one["road_delay_veh_h"] for one in (much, papers))
+    assert saved > 0.75 * papers_saved
+    assert saved / much["discount_cost_eur"] > papers_saved / papers["discount_cost_eur"]
 
 
 def test_a_long_jam_is_met_with_few_long_stops_and_nobody_is_turned_away():
