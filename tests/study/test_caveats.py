@@ -103,6 +103,23 @@ def test_a_failed_audit_is_marked_beside_its_figure_and_those_made_from_it(tiny_
     assert marks == [" [note 1]", " [note 1]", ""]
 
 
+def test_one_mishap_is_said_in_the_singular(tiny_road):
+    assert said(tiny_road, {"teleports": 1, "collisions": 1}, {"collisions": 1}).notes == [
+        "SUMO counted 1 teleport, in 1 of its runs.",
+        "SUMO counted 2 collisions, in 2 of its runs.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("policy", "values", "warned"),
+    [("congestion", {}, False), ("congestion+alinea", {}, True), ("flat", {"metering.station_exits": True}, True)],
+)
+def test_the_ctms_miss_with_metering_is_said_where_there_is_a_meter(tiny_road, policy, values, warned):
+    runs = [{"engine": "ctm", "policy": policy, "seed": 1, "road_delay_veh_h": 9}]
+    notes = Caveats(caveats_of([(pevflow.load_scenario(tiny_road, values), runs)])).notes
+    assert any("With metering" in note for note in notes) == warned
+
+
 def test_policies_must_meet_the_same_vehicles(tiny_road):
     assert said(tiny_road, {}, {}).notes == []
     fewer = said(tiny_road, {}, {"inserted": 610})

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from pevflow.scenario.plain import outside_checked_range
+from pevflow.scenario.policy_names import METERS
 from pevflow.scenario.profiles import clock
 from pevflow.scenario.schema import Scenario
 from pevflow.study.metrics.effects import Run
@@ -84,7 +85,7 @@ def caveats_of(
     ]
     found += [*_failed_audits(runs), *[c for _, ours in points for c in _other_traffic(ours)][:1], *more]
     found += _mishaps(runs, model_runs)
-    found += unserved(runs) if present_model else ()
+    found += [*unserved(runs), *_metered(scenarios, runs)] if present_model else ()
     found += [caveat for _, ours in points for caveat in _engines_apart(ours)][:1]
     for scenario in scenarios if present_model else ():
         found += [Caveat(text, _CTM) for text in outside_checked_range(scenario)]
@@ -145,7 +146,8 @@ def _other_traffic(runs: Sequence[Run]) -> Iterator[Caveat]:
 def _mishaps(runs: Sequence[Run], model_runs: Sequence[Run]) -> Iterator[Caveat]:
     for key in ("teleports", "collisions"):
         if counts := [run[key] for run in runs if run.get(key)]:
-            yield Caveat(f"SUMO counted {sum(counts)} {key}, in {len(counts)} of its runs.", _DELAY)
+            what = key if sum(counts) > 1 else key.removesuffix("s")
+            yield Caveat(f"SUMO counted {sum(counts)} {what}, in {len(counts)} of its runs.", _DELAY)
     if held := [run["blocked"] for run in runs if run.get("blocked", 0) > max(2, _BLOCKED_SHARE * run.get("stops", 0))]:
         text = f"Up to {max(held)} charged cars in a run could not leave their bays for over a minute."
         yield Caveat(f"{text} That keeps them off the road, and may look like relief.", _DELAY)
@@ -181,6 +183,15 @@ def _engines_apart(runs: Sequence[Run]) -> Iterator[Caveat]:
                     _CTM,
                 )
             return
+
+
+def _metered(scenarios: Sequence[Scenario], runs: Sequence[Run]) -> Iterator[Caveat]:
+    by_key = any(getattr(scenario.metering, key) for scenario in scenarios for key in METERS.values())
+    if by_key or any(meter in run["policy"] for run in runs for meter in METERS):
+        yield Caveat(
+            "With metering the CTM can be too hopeful: on the built-in a13 it gave under a third of the delay that "
+            "an untuned meter added in SUMO. Quote SUMO's figure for a meter."
+        )
 
 
 def _assumptions(scenario: Scenario) -> Iterator[Caveat]:
