@@ -19,7 +19,7 @@ from pevflow.calibration.sumo.simulated_loops import Replay, Trial
 from pevflow.calibration.sumo.steering import Target, boundary_target, with_necks
 from pevflow.calibration.sumo.trials import Trials
 from pevflow.calibration.twin.fit import with_twin
-from pevflow.calibration.twin.stops import with_stop_effects
+from pevflow.calibration.twin.stops import MOST_PROBES, with_stop_effects
 from pevflow.controller.settings import RECORD_S
 from pevflow.scenario.drivers import Drivers
 from pevflow.scenario.profiles import Profile
@@ -104,7 +104,7 @@ def replay_day(
     whole = with_lead_in(scenario, observed).with_values({"downstream.speed_kmh": None})
     target, (width, scoring) = boundary_target(whole, observed), _plan(trials)
     steered = [Trial(whole, seed, target) for seed in _SCHEDULE_SEEDS[:width] if target.limited.any()]
-    trials.planned = len(steered) + scoring
+    trials.planned, trials.probes = len(steered) + scoring, MOST_PROBES * twin
     if steered:
         whole = _scheduled(whole, target, trials.run(steered, "finding the downstream schedule"))
     return _scored(scenario, whole, Comparison(whole, measured, data), trials, [], twin)
@@ -112,7 +112,7 @@ def replay_day(
 
 def twinned(scenario: Scenario, free: Sequence[Counts], trials: Trials) -> Scenario:
     """With a twin for the runs in `free`, in which nobody stops, and with what stopping cars do to traffic."""
-    return with_stop_effects(with_twin(scenario, free), trials.workers, free=free)
+    return with_stop_effects(with_twin(scenario, free), trials.workers, trials.show_probes, free)
 
 
 def _plan(trials: Trials) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from pevflow.calibration.scores import Simulated
 from pevflow.calibration.sumo.counts import Counts
 from pevflow.calibration.sumo.simulated_loops import Replay, Trial, replay
 from pevflow.calibration.sumo.steering import Steered
+from pevflow.calibration.twin.stops import MOST_PROBES
 from pevflow.support.workers import Workers
 
 USUAL_RUNS = 24
@@ -37,8 +38,8 @@ class Trials:
     ) -> None:
         self.workers, self.most_runs, self._folder, self._show = workers, most_runs, folder, show
         self.budget_s, self.spent_s, self.done = budget_s, 0.0, 0
-        self.planned = most_runs
-        """The runs that the progress is a share of."""
+        self.planned, self.probes = most_runs, MOST_PROBES
+        """The runs that the progress is a share of: those made here, and the twin's that follow them."""
         self.run_s = 0.0
         """The mean time of the latest runs."""
 
@@ -50,13 +51,17 @@ class Trials:
         """Whether `count` more runs fit in the time budget."""
         return self.spent_s + self.cost_s(count, self.run_s) <= self.budget_s
 
+    def show_probes(self, share: float, words: str) -> None:
+        """The progress, once that share of the twin's runs is done."""
+        self._show((self.planned + share * self.probes) / (self.planned + self.probes), words)
+
     def run(self, trials: Sequence[Trial], words: str) -> list[Replay]:
         paths = [self._folder / f"{_key(trial)}.npz" for trial in trials]
         found = {path: saved for path in paths if (saved := _load(path))}
         missing = {path: trial for path, trial in zip(paths, trials, strict=True) if path not in found}
 
         def tick() -> None:
-            share = max((self.done + len(found)) / self.planned, self.spent_s / self.budget_s)
+            share = max((self.done + len(found)) / (self.planned + self.probes), self.spent_s / self.budget_s)
             self._show(min(share, 0.99), f"{words}, {self.done + len(found)} runs done")
 
         with contextlib.closing(self.workers.each(lambda item: replay(item[1]), missing.items(), tick)) as results:

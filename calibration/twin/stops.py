@@ -25,6 +25,7 @@ from pevflow.support.workers import Workers, all_of
 
 _SEEDS = (4001, 4002, 4003)
 """Far from those that runs use. A user's network gets the first two only, as it may be large."""
+MOST_PROBES = 2 * len(_SEEDS)
 _LONGEST_MIN, _LONGEST_ATTACHED_MIN, _SHORTEST_MIN = 180, 60, 20
 _LEAST_DELAY_VEH_H = 10.0
 """With less there is no queue in which a change of capacity could show."""

@@ -33,7 +33,7 @@ def outside_checked_range(scenario: Scenario) -> list[str]:
         found.append(f"The CTM's prediction has not been checked against SUMO with {', or with '.join(cases)}.")
     if not generated:
         found.append(
-            "On the one attached network compared, stops added five times the delay that the CTM predicted. "
+            "On the one attached network compared, stops added delay, and the CTM predicted twice as much as SUMO. "
             "Quote SUMO's figure."
         )
     elif twin is None:
@@ -46,7 +46,7 @@ def outside_checked_range(scenario: Scenario) -> list[str]:
     elif not any(getattr(diagram, key) for key in StopEffects._fields):
         found.append(
             "In this CTM stopping cars do not disturb the traffic. On the generated roads compared, such a CTM "
-            "overstated the relief by up to 9 points where runs with fixed stops showed no disturbance, and by up to "
-            "36 where they did."
+            "overstated the relief by up to 5 points where runs with fixed stops showed no disturbance, and by up to "
+            "18 where they did."
         )
     return found

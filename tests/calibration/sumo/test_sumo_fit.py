@@ -121,3 +121,14 @@ def test_the_fit_finds_a_bottleneck_within_the_road_and_repeats_itself(tmp_path,
     assert discharge["sumo"] == pytest.approx(discharge["measured"], rel=0.05)
     errors = np.mean([run.speed_kmh for run in found.loops], axis=0)[4:] - loops.speed_kmh[4:]
     assert np.sqrt(np.mean(errors**2)) < 0.6 * loops.speed_kmh[4:].std()
+
+
+def test_the_progress_goes_on_through_the_twins_runs(tmp_path):
+    jammed = road(**{"time.end": "07:20", "demand.flow_veh_h": 3600, "downstream.speed_kmh": 10})
+    shown = []
+    with open_workers(1) as workers:
+        trials = Trials(workers, tmp_path, lambda *said: shown.append(said), 1e4, 1)
+        fit.twinned(jammed, [run.counts for run in trials.run([Trial(jammed, 1)], "counting")], trials)
+    shares = [share for share, words in shown if "stops" in words]
+    assert shares == pytest.approx(np.arange(1, 7) / 7)
+    assert max((share for share, words in shown if "counting" in words), default=0) <= shares[0]

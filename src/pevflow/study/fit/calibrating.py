@@ -172,7 +172,7 @@ def fit_twin(scenario: str | Path | Scenario, *, jobs: int | None = None, progre
         raise InputError(f"{scenario.name} was fitted to SUMO when it was attached. Run pevflow attach again.")
     check_sumo(False)
     with open_workers(jobs) as workers, tempfile.TemporaryDirectory() as name, progress_bar("SUMO", progress) as show:
-        trials = Trials(workers, Path(name), show, math.inf)
+        trials = Trials(workers, Path(name), show, math.inf, len(SCORING_SEEDS))
         runs = trials.run([Trial(scenario, seed) for seed in SCORING_SEEDS], "counting at the loops")
         return twinned(scenario, [run.counts for run in runs], trials)
 
