@@ -6,7 +6,7 @@ from pevflow.scenario.schema import Scenario
 
 STOP_KEYS = ("unfilled_share", *StopEffects._fields)
 """The keys of a diagram that say how stopping cars disturb the traffic."""
-_PEV_SHARES, _PLUGS, _MOST_LANES = (0.05, 0.3), (40, 200), 6
+_PEV_SHARES, _PLUGS, _MOST_LANES, _MOST_SHARE_WITH_EXIT_LOSS = (0.05, 0.3), (40, 200), 6, 0.15
 """The limits of the comparisons in docs/figures.md, which benchmarks/effect_grid.py makes."""
 
 
@@ -38,6 +38,11 @@ def outside_checked_range(scenario: Scenario) -> list[str]:
         )
     elif twin is None:
         found.append("The CTM has been checked only as SUMO's twin, and this one is not. `pevflow twin` fits one.")
+    if generated and diagram.exit_loss and share > _MOST_SHARE_WITH_EXIT_LOSS and max(plugs) > _PLUGS[0]:
+        found.append(
+            "With this many stops, exit_loss can choke the CTM's exit where SUMO's stays free. On the built-in i405 "
+            "the CTM then understated the relief by 9 points."
+        )
     if diagram.unfilled_share:
         found.append(
             "This scenario has unfilled_share, which earlier releases fitted to the effect itself, so agreement with "

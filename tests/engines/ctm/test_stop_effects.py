@@ -78,6 +78,7 @@ def test_the_plain_model_is_the_papers_and_differs_only_when_cars_stop(tiny_road
         ({"control.model": "road"}, "this one is not"),
         ({"twin.unfilled_share": 0.2}, "partly a fit"),
         ({"twin.gap_share": 0}, "overstated"),
+        ({"twin.exit_loss": 3, "fleet.pev_share": 0.3, "station.plugs": 200}, "understated"),
     ],
 )
 def test_leaving_the_checked_range_is_said(values, words):
